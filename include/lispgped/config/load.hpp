@@ -1,0 +1,26 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "lispgped/config/settings.hpp"
+
+namespace lispgped::config {
+
+struct Loaded {
+    /// Set if and only if there are no errors.
+    std::optional<Settings> settings;
+    /// Each is one printable line, in the file's order: `FILE:LINE:COLUMN: key.path: what is wrong`.
+    std::vector<std::string> errors;
+    /// In the same form, for what is valid but probably not meant.
+    std::vector<std::string> warnings;
+};
+
+Loaded load_file(const std::string& path);
+
+/// `path` names the text in diagnostics, and relative key files are found beside it.
+Loaded load_text(std::string_view text, const std::string& path);
+
+}  // namespace lispgped::config

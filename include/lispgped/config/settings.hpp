@@ -1,0 +1,234 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "lispgped/wire/address.hpp"
+#include "lispgped/wire/dialect.hpp"
+#include "lispgped/wire/identifiers.hpp"
+
+// A configuration file after checking, with defaults filled in. docs/configuration.md has the keys.
+namespace lispgped::config {
+
+using Duration = std::chrono::milliseconds;
+
+inline constexpr const char* default_socket = "/run/lispgped/control";
+inline constexpr std::uint32_t main_table = 254;
+inline constexpr unsigned max_workers = 64;
+/// All the shims of one packet, the IOAM shim included.
+inline constexpr std::size_t max_shim_octets = 1024;
+
+enum class Mode : std::uint8_t { tun, tap, nsh };
+enum class SourceCheck : std::uint8_t { strict, rloc, off };
+enum class Model : std::uint8_t { pipe, uniform };
+enum class EcnMode : std::uint8_t { normal, compatibility };
+enum class SourcePort : std::uint8_t { flow, fixed };
+enum class LogLevel : std::uint8_t { debug, info, warning, error };
+enum class Algorithm : std::uint8_t { sha1, sha256 };
+
+struct DscpPolicy {
+    /// None: pipe for P=1 and uniform for P=0. A value or a map without a model means pipe.
+    std::optional<Model> model;
+    /// None: inherit.
+    std::optional<wire::Dscp> value = wire::Dscp{0};
+    std::map<wire::Dscp, wire::Dscp> map;
+    std::map<std::uint8_t, wire::Dscp> pcp;
+    bool operator==(const DscpPolicy&) const = default;
+};
+
+struct TtlPolicy {
+    /// None: as for DscpPolicy.
+    std::optional<Model> model;
+    std::uint8_t value = 64;
+    bool operator==(const TtlPolicy&) const = default;
+};
+
+struct ZeroChecksum {
+    bool send = false;
+    bool accept = false;
+    bool operator==(const ZeroChecksum&) const = default;
+};
+
+struct RateLimit {
+    std::uint64_t bits_per_second = 0;
+    std::uint64_t burst_octets = 0;
+    bool operator==(const RateLimit&) const = default;
+};
+
+struct Shim {
+    std::uint8_t protocol = 0;
+    std::uint8_t type = 0;
+    std::vector<std::uint8_t> data;
+    bool operator==(const Shim&) const = default;
+};
+
+struct Ioam {
+    std::uint16_t namespace_id = 0;
+    std::uint8_t protocol = 0x81;
+    bool operator==(const Ioam&) const = default;
+};
+
+struct Probe {
+    Duration interval{1000};
+    unsigned misses = 3;
+    bool operator==(const Probe&) const = default;
+};
+
+/// The keys that a peer may repeat.
+struct Policy {
+    wire::Dialect dialect = wire::Dialect::rfc9305;
+    DscpPolicy dscp;
+    TtlPolicy ttl;
+    EcnMode ecn = EcnMode::normal;
+    ZeroChecksum zero_checksum;
+    SourcePort source_port = SourcePort::flow;
+    std::optional<RateLimit> rate_limit;
+    std::vector<Shim> shims;
+    std::optional<Ioam> ioam;
+    std::optional<Probe> probe;
+    bool locator_status = false;
+    bool echo_nonce = false;
+    bool operator==(const Policy&) const = default;
+};
+
+struct Rloc {
+    /// Accepted as a source, but never sent to.
+    static constexpr std::uint8_t unused_priority = 255;
+
+    /// An address or a DNS name.
+    std::variant<wire::IpAddress, std::string> host;
+    /// The tunnel's, where the file gives none.
+    std::uint16_t port = wire::data_port;
+    std::uint8_t priority = 1;
+    std::uint8_t weight = 100;
+    bool operator==(const Rloc&) const = default;
+};
+
+struct ServicePath {
+    std::uint32_t spi = 0;
+    /// None matches any.
+    std::optional<std::uint8_t> si;
+    bool operator==(const ServicePath&) const = default;
+};
+
+struct Peer {
+    std::string name;
+    std::vector<Rloc> rlocs;
+    std::vector<wire::Prefix> prefixes;
+    std::vector<wire::MacAddress> macs;
+    std::vector<ServicePath> paths;
+    /// The tunnel's, with this peer's keys in place of its.
+    Policy policy;
+    /// The peer has a `rate-limit` key, and so does not draw on the tunnel's bucket.
+    bool own_rate_limit = false;
+    bool operator==(const Peer&) const = default;
+};
+
+struct Secret {
+    std::string octets;
+    /// The key-file that it was read from, if any.
+    std::string file;
+    bool operator==(const Secret&) const = default;
+};
+
+struct Registrar {
+    wire::IpAddress address;
+    Secret key;
+    Algorithm algorithm = Algorithm::sha256;
+    /// Ask the map server to answer Map-Requests for us.
+    bool proxy_reply = false;
+    bool operator==(const Registrar&) const = default;
+};
+
+using Eid = std::variant<wire::Prefix, wire::MacAddress>;
+
+struct Mapping {
+    std::vector<wire::IpAddress> resolvers;
+    std::vector<Registrar> servers;
+    /// The `register` key: prefixes on a tun, MAC addresses on a tap.
+    std::vector<Eid> registered;
+    std::vector<wire::Prefix> resolve;
+    std::vector<wire::IpAddress> proxy_etrs;
+    bool advertise_gpe = false;
+    /// Of our records (RFC 9302), 1..4095. 0: no map-versioning.
+    std::uint16_t map_version = 0;
+    std::chrono::minutes record_ttl{10};
+    Duration register_interval{60'000};
+    std::size_t cache_limit = 16384;
+    bool operator==(const Mapping&) const = default;
+};
+
+struct Learning {
+    std::chrono::seconds ageing{300};
+    std::size_t limit = 16384;
+    bool operator==(const Learning&) const = default;
+};
+
+struct Tunnel {
+    std::string name;
+    Mode mode = Mode::tun;
+    std::optional<wire::Iid> iid;
+    std::uint16_t port = wire::data_port;
+    std::vector<wire::IpAddress> local;
+    std::vector<wire::Prefix> addresses;
+    /// None: auto.
+    std::optional<unsigned> mtu;
+    bool routes = true;
+    std::uint32_t table = main_table;
+    std::optional<std::string> bridge;
+    std::map<wire::Vid, wire::Iid> vlans;
+    /// Of a tap or nsh device. None: derived from the host and the tunnel.
+    std::optional<wire::MacAddress> mac;
+    Learning learning;
+    SourceCheck source_check = SourceCheck::strict;
+    Policy policy;
+    /// In the file's order.
+    std::vector<Peer> peers;
+    std::optional<Mapping> mapping;
+    bool operator==(const Tunnel&) const = default;
+};
+
+struct Site {
+    std::string name;
+    Secret key;
+    wire::Iid iid{};
+    std::vector<wire::Prefix> prefixes;
+    std::vector<wire::MacAddress> macs;
+    bool replay_check = true;
+    bool operator==(const Site&) const = default;
+};
+
+struct MapServer {
+    /// Empty: any address.
+    std::vector<wire::IpAddress> listen;
+    std::vector<Site> sites;
+    Duration registration_timeout{180'000};
+    bool operator==(const MapServer&) const = default;
+};
+
+struct Daemon {
+    std::string socket = default_socket;
+    LogLevel log_level = LogLevel::info;
+    /// Log the ECN combinations that RFC 6040 calls unexpected. They are counted either way.
+    bool log_ecn = true;
+    /// None: auto.
+    std::optional<unsigned> workers;
+    bool offload = true;
+    std::optional<wire::Endpoint> metrics;
+    bool operator==(const Daemon&) const = default;
+};
+
+struct Settings {
+    Daemon daemon;
+    /// In the file's order.
+    std::vector<Tunnel> tunnels;
+    std::optional<MapServer> map_server;
+    bool operator==(const Settings&) const = default;
+};
+
+}  // namespace lispgped::config
