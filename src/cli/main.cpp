@@ -1,0 +1,247 @@
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <charconv>
+#include <cstdio>
+#include <cstring>
+#include <functional>
+
+#include "lispgped/cli/terminal.hpp"
+#include "lispgped/cli/verbs.hpp"
+#include "lispgped/config/settings.hpp"
+
+namespace lispgped::cli {
+namespace {
+
+constexpr const char* default_file = "/etc/lispgped/lispgped.yaml";
+
+struct Arguments {
+    CommonOptions common;
+    ShowOptions show;
+    LookupOptions lookup;
+    ProbeOptions probe;
+    CaptureOptions capture;
+    DecodeOptions decode;
+    std::string scenario;
+};
+
+using Action = std::function<int()>;
+using Texts = std::vector<std::string>;
+
+/// Decimal only: CLI11 would read 010 as 8, and -1 as a huge count.
+std::uint64_t whole_number(const std::string& option, const std::string& text, std::uint64_t largest) {
+    std::uint64_t number = 0;
+    const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
+    if (error == std::errc{} && end == text.data() + text.size() && number >= 1 && number <= largest) {
+        return number;
+    }
+    throw CLI::ValidationError(option, fmt::format("\"{}\" is not a number from 1 to {}", text, largest));
+}
+
+CLI::Validator one_of(const Texts& words) {
+    const std::string list = CLI::detail::join(words, ", ");
+    const auto check = [words, list](const std::string& word) {
+        const bool known = std::find(words.begin(), words.end(), word) != words.end();
+        return known ? std::string() : fmt::format("\"{}\" is not one of {}", word, list);
+    };
+    return {check, ""};
+}
+
+void add_socket(CLI::App& verb, Arguments& given) {
+    verb.add_option_function<std::string>(
+            "--socket", [&given](const std::string& path) { given.common.socket = path; },
+            fmt::format("The daemon's control socket (default {})", config::default_socket))
+        ->type_name("PATH")
+        ->take_last();
+}
+
+void add_file(CLI::App& verb, Arguments& given) {
+    given.common.file = default_file;
+    verb.add_option("-c,--config", given.common.file,
+                    fmt::format("The configuration (default {})", default_file))
+        ->type_name("FILE");
+}
+
+void add_json(CLI::App& verb, Arguments& given, const char* help = "Print JSON") {
+    verb.add_flag("--json", given.common.json, help);
+}
+
+CLI::Option* add_word(CLI::App& verb, const char* name, std::string& word, const char* help) {
+    return verb.add_option(name, word, help)->type_name("");
+}
+
+inline Action declare_run(CLI::App& verb, Arguments& given) {
+    add_file(verb, given);
+    add_socket(verb, given);
+    return [&] { return run(given.common); };
+}
+
+inline Action declare_check(CLI::App& verb, Arguments& given) {
+    add_file(verb, given);
+    add_json(verb, given, "Print the effective configuration, with defaults filled in");
+    return [&] { return check(given.common); };
+}
+
+inline Action declare_show(CLI::App& verb, Arguments& given) {
+    add_word(verb, "VIEW", given.show.view, "tunnels, peers, routes, macs, mappings, drops or events")
+        ->check(one_of({"tunnels", "peers", "routes", "macs", "mappings", "drops", "events"}));
+    add_json(verb, given);
+    verb.add_flag("--watch", given.show.watch, "Repeat every second, with rates");
+    add_socket(verb, given);
+    return [&] { return show(given.common, given.show); };
+}
+
+inline Action declare_reload(CLI::App& verb, Arguments& given) {
+    add_json(verb, given);
+    add_socket(verb, given);
+    return [&] { return reload(given.common); };
+}
+
+inline Action declare_probe(CLI::App& verb, Arguments& given) {
+    add_word(verb, "TUNNEL", given.probe.tunnel, "The tunnel's name")->required();
+    add_word(verb, "PEER", given.probe.peer, "The peer's name")->required();
+    add_json(verb, given);
+    add_socket(verb, given);
+    return [&] { return probe(given.common, given.probe); };
+}
+
+inline Action declare_lookup(CLI::App& verb, Arguments& given) {
+    add_word(verb, "TUNNEL", given.lookup.tunnel, "The tunnel's name")->required();
+    add_word(verb, "ADDRESS", given.lookup.address,
+             "An IP address; MAC[@VID] on a tap; SPI/SI on an nsh tunnel")
+        ->required();
+    add_json(verb, given);
+    add_socket(verb, given);
+    return [&] { return lookup(given.common, given.lookup); };
+}
+
+inline Action declare_capture(CLI::App& verb, Arguments& given) {
+    add_word(verb, "TUNNEL", given.capture.tunnel, "Only this tunnel's packets");
+    add_json(verb, given, "Print one JSON object for each packet");
+    verb.add_option("-w,--write", given.capture.output, "Write pcapng to FILE; - is standard output")
+        ->type_name("FILE")
+        ->excludes("--json");
+    const auto set_count = [&given](const std::string& text) {
+        given.capture.count = whole_number("--count", text, 0xffffffff);
+    };
+    verb.add_option_function<std::string>("-c,--count", set_count, "Stop after this many packets")
+        ->type_name("COUNT");
+    add_socket(verb, given);
+    return [&] { return capture(given.common, given.capture); };
+}
+
+inline Action declare_decode(CLI::App& verb, Arguments& given) {
+    add_word(verb, "FILE", given.decode.file, "A pcap or pcapng file; - is standard input")->required();
+    add_json(verb, given, "Print one JSON object for each packet");
+    const auto add_ports = [&given](const Texts& ports) {
+        for (const std::string& port : ports) {
+            given.decode.ports.push_back(static_cast<std::uint16_t>(whole_number("--port", port, 0xffff)));
+        }
+    };
+    verb.add_option_function<Texts>("--port", add_ports, "Also read this UDP port as LISP data")
+        ->type_name("PORT")
+        ->allow_extra_args(false);
+    const Texts dialects(wire::dialect_names.begin(), wire::dialect_names.end());
+    const auto set_dialect = [&given, dialects](const std::string& name) {
+        const auto index = std::find(dialects.begin(), dialects.end(), name) - dialects.begin();
+        given.decode.dialect = static_cast<wire::Dialect>(index);
+    };
+    verb.add_option_function<std::string>("--dialect", set_dialect, "How to read P=1 (default rfc9305)")
+        ->type_name("NAME")
+        ->check(one_of(dialects));
+    return [&] { return decode(given.common, given.decode); };
+}
+
+inline Action declare_doctor(CLI::App& verb, Arguments& given) {
+    add_file(verb, given);
+    add_json(verb, given);
+    add_socket(verb, given);
+    return [&] { return doctor(given.common); };
+}
+
+inline Action declare_demo(CLI::App& verb, Arguments& given) {
+    add_word(verb, "SCENARIO", given.scenario, "mapping: sites that find each other through a map server")
+        ->check(one_of({"mapping"}));
+    return [&] { return demo(given.scenario); };
+}
+
+struct Verb {
+    const char* name;
+    const char* summary;
+    Action (*declare)(CLI::App&, Arguments&);
+};
+
+const std::vector<Verb> verbs{
+    // Verb{"run", "Run the daemon in the foreground", declare_run},
+    // Verb{"check", "Validate a configuration", declare_check},
+    // Verb{"show", "Show tunnels, peers, routes, MACs, mappings, drops or events", declare_show},
+    // Verb{"reload", "Make the daemon read its configuration again", declare_reload},
+    // Verb{"probe", "Measure round-trip time and path MTU to each RLOC of a peer", declare_probe},
+    // Verb{"lookup", "Say which peer, RLOC and header an address gets, and why", declare_lookup},
+    // Verb{"capture", "Show outer packets with their verdicts, or save them", declare_capture},
+    // Verb{"decode", "Explain the LISP packets in a capture file", declare_decode},
+    // Verb{"doctor", "Check this host against a configuration", declare_doctor},
+    // Verb{"demo", "Pass real traffic between throwaway sites", declare_demo},
+};
+
+int refuse_usage(const CLI::App& app, const CLI::ParseError& error) {
+    const auto chosen = app.get_subcommands();
+    const Texts extras = app.remaining();
+    if (chosen.empty() && !extras.empty() && !extras[0].starts_with('-')) {
+        complain(fmt::format("unknown verb \"{}\"", extras[0]));
+    } else {
+        complain(error.what());
+    }
+    complain(fmt::format("see \"lispgped {}--help\"", chosen.empty() ? "" : chosen[0]->get_name() + " "));
+    return exit_usage;
+}
+
+int dispatch(int count, char** words) {
+    CLI::App app("Carries IP, Ethernet and NSH between hosts in LISP-GPE (RFC 9305).", "lispgped");
+    app.set_version_flag("-V,--version", "lispgped " LISPGPED_VERSION, "Print the version and exit");
+    app.require_subcommand(0, 1);
+    app.get_formatter()->label("SUBCOMMAND", "VERB");
+    app.get_formatter()->label("Positionals", "Arguments");
+    app.get_formatter()->label("REQUIRED", "");
+    app.get_formatter()->column_width(24);
+    Arguments given;
+    add_socket(app, given);
+    Action action;
+    for (const Verb& verb : verbs) {
+        CLI::App* parser = app.add_subcommand(verb.name, verb.summary)->group("Verbs");
+        parser->callback([&action, declared = verb.declare(*parser, given)] { action = declared; });
+    }
+    app.footer(
+        "Exit status: 0 done, 1 failed, 2 wrong usage or invalid configuration, 3 daemon not reachable.");
+    try {
+        app.parse(count, words);
+    } catch (const CLI::Success& request) {
+        return app.exit(request);
+    } catch (const CLI::ParseError& error) {
+        return refuse_usage(app, error);
+    }
+    if (action) return action();
+    std::fputs(app.help().c_str(), stderr);
+    return exit_usage;
+}
+
+}  // namespace
+}  // namespace lispgped::cli
+
+int main(int argc, char** argv) {
+    namespace cli = lispgped::cli;
+    try {
+        const int status = cli::dispatch(argc, argv);
+        if (std::fflush(stdout) == 0 && std::ferror(stdout) == 0) return status;
+        cli::complain(std::string("write standard output: ") + std::strerror(errno));
+    } catch (const cli::Failure& failure) {
+        cli::complain(failure.what());
+        return failure.status();
+    } catch (const std::exception& error) {
+        cli::complain(error.what());
+    }
+    return cli::exit_failed;
+}
