@@ -1,0 +1,96 @@
+# shellcheck shell=bash
+# What each verb of ./dev needs from Debian, and how it is installed.
+: "${build:?}"
+
+boost_package() {
+    # Debian 12's default Boost is older than ours.
+    if grep -qs '^VERSION_CODENAME=bookworm' /etc/os-release; then
+        echo libboost1.81-dev
+    else
+        echo libboost-dev
+    fi
+}
+
+packages_for() {
+    local compile unit clang lint net package names
+    compile="g++ cmake make ninja-build pkgconf scdoc $(boost_package) libcli11-dev libfmt-dev libmnl-dev
+             libpcap-dev libspdlog-dev libssl-dev libsystemd-dev libyaml-cpp-dev nlohmann-json3-dev"
+    unit="doctest-dev librapidcheck-dev"
+    clang="clang-16 libclang-rt-16-dev"
+    lint="git clang-format-16 clang-tidy-16 flake8 mypy shellcheck"
+    net="python3 python3-jsonschema python3-pytest python3-pytest-timeout python3-pytest-xdist python3-scapy
+         python3-yaml ethtool iproute2 iputils-ping mount nftables procps tcpdump util-linux"
+    package="build-essential ccache cpio debhelper dpkg-dev fakeroot git lintian man-db rpm rpmlint"
+    case $1 in
+        build | demo) names=$compile ;;
+        lint) names="$compile $unit $clang $lint" ;;
+        test) names="$compile $unit $clang $lint $net iperf3 man-db strace zsh" ;;
+        bench) names="$compile $unit $net fastd iperf3" ;;
+        fuzz) names="$compile $unit $clang python3 python3-scapy" ;;
+        soak) names="$compile $net" ;;
+        package) names="$compile $package" ;;
+        service-test) names="$compile $package $net debootstrap systemd-container" ;;
+        *)
+            echo "dev: no such verb: $1" >&2
+            return 2
+            ;;
+    esac
+    xargs -n 1 <<<"$names" | sort -u
+}
+
+is_installed() {
+    dpkg-query -W -f '${db:Status-Status}\n' "$1" 2>/dev/null | grep -qx installed
+}
+
+install_for() {
+    if ! command -v apt-get >/dev/null; then
+        echo "dev: no apt here, so going on as if the equivalents of these were installed:" >&2
+        packages_for "$1" | xargs >&2
+        return
+    fi
+    local name missing=()
+    for name in $(packages_for "$1"); do
+        is_installed "$name" || missing+=("$name")
+    done
+    ((${#missing[@]})) || return 0
+
+    # With SYSTEMD_OFFLINE, systemctl ignores a package's request to start its service.
+    local install=(env SYSTEMD_OFFLINE=1 DEBIAN_FRONTEND=noninteractive
+        apt-get -o DPkg::Lock::Timeout=600 install -y --no-install-recommends "${missing[@]}")
+    if ((EUID != 0)); then
+        echo "dev: packages are missing. Install them with this command, then try again:" >&2
+        echo "sudo apt-get update && sudo ${install[*]}" >&2
+        exit 1
+    fi
+    echo "dev: installing ${missing[*]}" >&2
+    update_package_lists
+    (
+        # The same for other init systems, unless the administrator has a policy already.
+        if [[ ! -e /usr/sbin/policy-rc.d && ! -L /usr/sbin/policy-rc.d ]]; then
+            trap 'rm -f /usr/sbin/policy-rc.d' EXIT
+            printf '#!/bin/sh\nexit 101\n' >/usr/sbin/policy-rc.d
+            chmod +x /usr/sbin/policy-rc.d
+        fi
+        "${install[@]}" >&2
+    )
+}
+
+update_package_lists() {
+    apt-get -q update >&2 || echo "dev: some package lists could not be updated; trying with the rest" >&2
+}
+
+# promtool comes only with the Prometheus server, which would listen from the next boot on.
+# So the package is unpacked, not installed.
+provide_promtool() {
+    PATH=$PATH:$build/tools/usr/bin
+    if command -v promtool >/dev/null || ! command -v apt-get >/dev/null; then return; fi
+    echo "dev: unpacking promtool from the package prometheus into $build/tools" >&2
+    if ((EUID == 0)); then update_package_lists; fi
+    mkdir -p "$build/tools"
+    (
+        cd "$build/tools" || exit
+        apt-get -q download prometheus >&2
+        dpkg-deb --fsys-tarfile prometheus_*.deb | tar -x ./usr/bin/promtool
+        rm prometheus_*.deb
+    )
+}

@@ -1,0 +1,175 @@
+# shellcheck shell=bash
+# The builds, and the stages of ./dev test. Each stage's output is kept in build/logs/STAGE.log.
+: "${build:?}" "${jobs:?}" "${python:?}"
+
+stages=(style tidy release unit net-4 net-1 tsan-build tsan)
+logs=$build/logs
+
+# configure DIRECTORY OPTION...: one translation unit for each target, so that libraries are parsed once.
+configure() {
+    CMAKE_GENERATOR=Ninja cmake --log-level=WARNING -S . -B "$1" \
+        -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0 "${@:2}"
+}
+
+# build_release TARGETS OPTION...
+build_release() {
+    local targets
+    read -ra targets <<<"$1"
+    configure "$build" -DCMAKE_BUILD_TYPE=Release "${@:2}" >&2
+    cmake --build "$build" -j "$jobs" --target "${targets[@]}" >&2
+}
+
+# build_sanitized DIRECTORY SANITIZERS TARGET OPTION...
+build_sanitized() {
+    configure "$1" -DCMAKE_BUILD_TYPE=Sanitized -DCMAKE_CXX_FLAGS_SANITIZED="-O0 -g1 -D_GLIBCXX_ASSERTIONS" \
+        -DLISPGPED_WERROR=ON -DLISPGPED_SANITIZE="$2" "${@:4}"
+    cmake --build "$1" -j "$jobs" --target "$3"
+}
+
+sources() {
+    find "$@" -not -path '*/__pycache__/*' | sort
+}
+
+stage_style() {
+    local failed=0 trees=(.ci dev etc include packaging scripts src tests)
+    sources include src tests -name '*.[ch]pp' | xargs clang-format-16 --dry-run -Werror || failed=1
+    sources "${trees[@]}" -type f | xargs grep -lE '^(#!.*(/| )(ba)?sh$|# shellcheck shell=)' |
+        xargs shellcheck -x || failed=1
+    "$python" -m flake8 "${trees[@]}" || failed=1
+    sources "${trees[@]}" -name '*.py' -not -path 'tests/*' |
+        xargs -r "$python" -m mypy --strict --cache-dir "$build/mypy" || failed=1
+    return $failed
+}
+
+stage_tidy() {
+    configure "$build/tidy" -DCMAKE_CXX_COMPILER=clang++-16 -DLISPGPED_TESTS=ON -DLISPGPED_FUZZ=ON
+    sed -n 's/^ *"file": "\(.*\)",\?$/\1/p' "$build/tidy/compile_commands.json" | sort -u |
+        xargs -d '\n' -n 1 -P "$jobs" clang-tidy-16 --quiet --config-file=.clang-tidy -p "$build/tidy"
+}
+
+stage_release() {
+    build_release lispgped -DLISPGPED_WERROR=ON
+}
+
+stage_unit() {
+    build_sanitized "$build/asan" address,undefined unit_tests -DLISPGPED_TESTS=ON
+    ctest --test-dir "$build/asan" -j "$jobs" --verbose --no-tests=error
+}
+
+# net_tests BINARY WORKERS OPTION...
+net_tests() {
+    LISPGPED=$1 LISPGPED_WORKERS=$2 "$python" -m pytest tests/net -n 3 -q -ra --durations=5 \
+        -p no:cacheprovider "${@:3}"
+}
+
+stage_net-4() {
+    net_tests "$build/lispgped" 4
+}
+
+stage_net-1() {
+    net_tests "$build/lispgped" 1 -m 'not slow'
+}
+
+stage_tsan-build() {
+    build_sanitized "$build/tsan" thread lispgped
+}
+
+stage_tsan() {
+    TSAN_OPTIONS="halt_on_error=1 ${TSAN_OPTIONS:-}" net_tests "$build/tsan/lispgped" 4 -m tsan
+}
+
+check_stage_names() {
+    local name
+    for name; do
+        [[ " ${stages[*]} " == *" $name "* ]] && continue
+        echo "dev: no stage is called $name; there are: ${stages[*]}" >&2
+        exit 2
+    done
+}
+
+# Runs a stage and records the outcome. It never fails itself: `set -e` is void inside a tested command.
+run_stage() {
+    local start=$SECONDS outcome=passed
+    echo "== $1 started"
+    ("stage_$1") >"$logs/$1.log" 2>&1 &
+    wait $! || outcome=FAILED
+    printf '%-10s %s in %d s\n' "$1" $outcome $((SECONDS - start)) >"$logs/$1.result"
+    [[ $outcome == passed ]] || cat "$logs/$1.log"
+    echo "== $(<"$logs/$1.result")"
+}
+
+passed() {
+    grep -qs ' passed in ' "$logs/$1.result"
+}
+
+end_stages() {
+    local group
+    for group in $(jobs -p); do kill -- "-$group" || true; done
+    exit 130
+}
+
+begin_stages() {
+    rm -rf "$logs"
+    mkdir -p "$logs"
+    # A script's background jobs ignore Ctrl-C, so each gets a process group to which it is passed on.
+    set -m
+    trap end_stages INT TERM HUP
+}
+
+# Prints each stage's time, then the runners' own closing lines.
+summarise() {
+    local name failed=0
+    echo
+    for name; do
+        cat "$logs/$name.result" 2>/dev/null || printf '%-10s not run\n' "$name"
+        passed "$name" || failed=1
+    done
+    printf '%-10s %d s; logs are in %s\n\n' total $SECONDS "$logs"
+    for name; do
+        grep -hsE '^SKIPPED|\[doctest\] test cases:|tests passed, .* out of|^[=0-9 ]+ (passed|failed).* in [0-9.]+s' \
+            "$logs/$name.log" || true
+    done
+    return $failed
+}
+
+run_in_order() {
+    local name
+    for name; do
+        # The namespace tests must not run against a stale binary.
+        case $name in
+            net-*) [[ -e $logs/release.result ]] || run_stage release; passed release || continue ;;
+            tsan) [[ -e $logs/tsan-build.result ]] || run_stage tsan-build; passed tsan-build || continue ;;
+        esac
+        run_stage "$name"
+    done
+}
+
+run_stages() {
+    begin_stages
+    run_in_order "$@" </dev/null &
+    wait
+    summarise "$@"
+}
+
+# The namespace tests mostly wait, so the other stages run beside them at the lowest priority.
+run_every_stage() {
+    begin_stages
+    (
+        run_stage release
+        run_in_order net-4 &
+        run_in_order net-1
+        wait
+        until [[ -e $logs/tsan-build.result ]]; do sleep 1; done
+        run_in_order tsan
+    ) </dev/null &
+    (
+        renice -n 19 -p $BASHPID >/dev/null
+        run_in_order tsan-build unit
+    ) </dev/null &
+    (
+        renice -n 19 -p $BASHPID >/dev/null
+        run_in_order style tidy
+    ) </dev/null &
+    wait
+    summarise "${stages[@]}"
+}
