@@ -1,0 +1,52 @@
+#pragma once
+
+#include <compare>
+#include <cstdint>
+#include <string>
+
+#include "lispgped/wire/address.hpp"
+#include "lispgped/wire/identifiers.hpp"
+
+namespace lispgped::wire {
+
+/// The key of a mapping: an instance, and an IP or MAC prefix without host bits.
+/// In sorted order a prefix is followed at once by everything that it contains.
+class Eid {
+public:
+    enum class Kind : std::uint8_t { ipv4, ipv6, mac };
+    static constexpr unsigned mac_bits = 48;
+
+    Eid() = default;
+    Eid(Iid iid, const Prefix& prefix);
+    Eid(Iid iid, const IpAddress& address) : Eid(iid, Prefix::host(address)) {}
+    Eid(Iid iid, MacAddress address);
+
+    Iid iid() const { return iid_; }
+    Kind kind() const { return kind_; }
+    bool is_mac() const { return kind_ == Kind::mac; }
+    unsigned length() const { return length_; }
+    /// The length of a host's EID of this kind.
+    unsigned bits() const;
+    /// Unless is_mac().
+    Prefix prefix() const;
+    /// If is_mac().
+    MacAddress mac() const { return {high_ >> (64 - mac_bits)}; }
+
+    /// The prefix of at most `length` bits that contains this one.
+    Eid widened(unsigned length) const;
+    bool contains(const Eid& other) const { return other.widened(length_) == *this; }
+    bool overlaps(const Eid& other) const { return contains(other) || other.contains(*this); }
+
+    /// Without the instance. A whole MAC address has no length.
+    std::string to_string() const;
+    auto operator<=>(const Eid&) const = default;
+
+private:
+    Iid iid_{};
+    Kind kind_ = Kind::ipv4;
+    std::uint64_t high_ = 0;
+    std::uint64_t low_ = 0;
+    std::uint8_t length_ = 0;
+};
+
+}  // namespace lispgped::wire
