@@ -35,7 +35,7 @@ stage_style() {
     sources include src tests -name '*.[ch]pp' | xargs clang-format-16 --dry-run -Werror || failed=1
     sources "${trees[@]}" -type f | xargs grep -lE '^(#!.*(/| )(ba)?sh$|# shellcheck shell=)' |
         xargs shellcheck -x || failed=1
-    "$python" -m flake8 "${trees[@]}" || failed=1
+    sources "${trees[@]}" -name '*.py' | xargs "$python" -m flake8 || failed=1
     sources "${trees[@]}" -name '*.py' -not -path 'tests/*' |
         xargs -r "$python" -m mypy --strict --cache-dir "$build/mypy" || failed=1
     return $failed
