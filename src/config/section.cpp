@@ -34,6 +34,9 @@ std::string unknown_key_message(const Field& entry, const KeySet& set) {
         end != std::string_view::npos && set.has(key.substr(0, end))) {
         return fmt::format("write a colon and a space after {}", in_quotes(key.substr(0, end)));
     }
+    if (set.has("key") && entry.is_empty() && nearest_word(key, set.keys).empty()) {
+        return "this is not a key and a value; put a secret that holds a comma in quotes";
+    }
     const auto unknown = "unknown key " + in_quotes(key);
     const auto places = places_of_key(key);
     const auto nearest = nearest_word(key, set.keys);

@@ -121,6 +121,7 @@ void check_typography(std::string& text, Findings& errors) {
     for_each_line(text, [&](std::size_t start, std::string_view line) {
         const auto content = line.find_first_not_of(" \t");
         const bool indented = indentation_matters && content < line.size() && line[content] != '#';
+        if (!indented) std::fill_n(&text[start], std::min(content, line.size()), ' ');
         LineCursor cursor(line);
         for (; !cursor.done(); cursor.advance()) {
             if (auto fault = typographic_fault(cursor, indented && cursor.at() < content)) {

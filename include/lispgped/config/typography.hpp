@@ -9,7 +9,7 @@
 namespace lispgped::config {
 
 /// Names tabs in indentation, non-breaking spaces, curly quotes, control characters and octets that are
-/// not UTF-8, at most one for each line. Comments may hold anything, and are blanked.
+/// not UTF-8, at most one for each line. Turns comments, and tabs that do no harm, into spaces.
 void check_typography(std::string& text, Findings& errors);
 
 /// The first quotation mark that its line does not close, or else the end of the text.
