@@ -1,0 +1,37 @@
+#pragma once
+
+#include <functional>
+
+#include "lispgped/daemon/backend.hpp"
+#include "lispgped/forward/learned.hpp"
+
+namespace lispgped::daemon {
+
+/// The control plane on UDP 4342. For the control thread only.
+class MappingService {
+public:
+    /// Replaces all of a tunnel's learned mappings. It rebuilds that tunnel's table, so gather changes
+    /// first. It does not call back into the service.
+    using Publish = std::function<void(const std::string& tunnel, std::vector<forward::Mapping> mappings)>;
+
+    /// Opens nothing, and does not call `backend` yet.
+    MappingService(boost::asio::io_context& io, Backend& backend, Publish publish);
+    /// `io` has stopped by then, and does not run again.
+    ~MappingService();
+
+    /// Opens the sockets that these settings need, or throws. What runs is not disturbed.
+    /// A reload that fails later calls prepare() and commit() again with the old settings.
+    void prepare(const config::Settings& settings);
+    /// Takes up Backend::settings() and Backend::tables(), and closes the sockets that they do not need.
+    /// Called after every prepare(), and again whenever names or the underlay change the configured
+    /// locators. Does not fail.
+    void commit();
+
+    void ask(const forward::Query& query);
+
+private:
+    class Engine;
+    std::shared_ptr<Engine> engine_;
+};
+
+}  // namespace lispgped::daemon

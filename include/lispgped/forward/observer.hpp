@@ -1,0 +1,35 @@
+#pragma once
+
+#include "lispgped/forward/tables.hpp"
+
+namespace lispgped::forward {
+
+/// One outer packet and what became of it. Valid only during the call.
+struct Observation {
+    bool sent = false;
+    /// Null if the packet selected none.
+    const Tunnel* tunnel = nullptr;
+    /// The source address of a sent packet is unspecified where the kernel chose it.
+    wire::Endpoint source, destination;
+    wire::TrafficClass traffic_class;
+    std::uint8_t ttl = 0;
+    std::uint32_t flow_label = 0;
+    bool zero_checksum = false;
+    /// The dialect that it was written or read in.
+    wire::Dialect dialect = wire::Dialect::rfc9305;
+    /// The UDP payload is `head` followed by `body`.
+    wire::Bytes head, body;
+    /// None: sent or delivered.
+    std::optional<Drop> drop;
+    /// Since the epoch.
+    Nanoseconds time{};
+};
+
+/// Called on a worker's thread, so it must not block or allocate.
+class Observer {
+public:
+    virtual ~Observer() = default;
+    virtual void observe(const Observation& packet) = 0;
+};
+
+}  // namespace lispgped::forward

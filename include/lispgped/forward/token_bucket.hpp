@@ -1,0 +1,41 @@
+#pragma once
+
+#include <atomic>
+#include <optional>
+
+#include "lispgped/forward/time.hpp"
+
+namespace lispgped::forward {
+
+struct Rate {
+    double nanoseconds_per_token = 0;
+    /// How long an empty bucket takes to fill.
+    Nanoseconds burst{};
+
+    static constexpr Rate of(double tokens_per_second, double burst_tokens) {
+        const double each = 1e9 / tokens_per_second;
+        return {each, Nanoseconds(static_cast<std::int64_t>(std::min(each * burst_tokens, 1e18)))};
+    }
+};
+
+/// Shared by all workers without a lock: its whole state is the time at which it will be full again.
+class TokenBucket {
+public:
+    /// A packet that finds no tokens may wait for them, behind at most this much other traffic. Without a
+    /// queue TCP loses whole windows, and spends its time in retransmission timeouts.
+    static constexpr std::chrono::milliseconds max_backlog{20};
+    static constexpr std::chrono::seconds max_wait{1};
+
+    /// Takes the tokens and says when they will have come in, or takes none.
+    std::optional<Time> reserve(const Rate& rate, std::size_t tokens, Time now,
+                                Nanoseconds patience = max_wait);
+    bool take(const Rate& rate, std::size_t tokens, Time now) {
+        return reserve(rate, tokens, now, Nanoseconds{0}).has_value();
+    }
+    void refill() { full_at_ = Time{}; }
+
+private:
+    std::atomic<Time> full_at_{};
+};
+
+}  // namespace lispgped::forward

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "lispgped/config/settings.hpp"
+#include "lispgped/forward/packet.hpp"
+#include "lispgped/forward/token_bucket.hpp"
+
+// DSCP, ECN and TTL at both ends of the tunnel (RFC 9305 section 4.4).
+namespace lispgped::forward {
+
+/// A policy, with what can be worked out ahead of the packets.
+struct Treatment {
+    explicit Treatment(config::Policy from);
+
+    config::Policy policy;
+    /// In the pipe model, by inner DSCP.
+    std::array<wire::Dscp, 64> outer_dscp{};
+    std::array<std::optional<wire::Dscp>, 8> dscp_of_priority{};
+    /// In octets.
+    std::optional<Rate> rate;
+
+    /// The shims as sent, but for the last one's Next Protocol and the IOAM fields. The IOAM shim is last.
+    std::vector<std::uint8_t> shims;
+    std::size_t last_shim_at = 0;
+    wire::NextProtocol first_shim{};
+
+    /// The LISP header and the shims.
+    std::size_t header_size(wire::Dialect dialect) const {
+        return wire::lisp_header_size + (dialect == wire::Dialect::rfc9300 ? 0 : shims.size());
+    }
+};
+
+/// The outer IP and UDP headers.
+constexpr std::size_t underlay_overhead(wire::Family family) {
+    return wire::ip_header_size(family) + wire::udp_header_size;
+}
+
+struct Marks {
+    wire::TrafficClass traffic_class;
+    std::uint8_t ttl = 0;
+    bool operator==(const Marks&) const = default;
+};
+
+/// For the outer header. `gpe` is the packet's P bit.
+Marks marks_on_entry(const Treatment& treatment, const Outbound& packet, bool gpe);
+
+struct EcnExit {
+    /// None: drop the packet.
+    std::optional<wire::Ecn> ecn;
+    bool unexpected = false;
+};
+
+/// RFC 6040 figure 4.
+EcnExit ecn_on_exit(wire::Ecn inner, wire::Ecn outer);
+
+/// For the inner header of a payload that has one, whose ECN field is to become `ecn`.
+Marks marks_on_exit(const Treatment& treatment, const Payload& payload, const Arrival& outer, wire::Ecn ecn,
+                    bool gpe);
+
+}  // namespace lispgped::forward
