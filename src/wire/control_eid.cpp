@@ -45,6 +45,12 @@ Eid Eid::widened(unsigned length) const {
     return wider;
 }
 
+Eid Eid::first_host() const {
+    Eid host = *this;
+    host.length_ = static_cast<std::uint8_t>(bits());
+    return host;
+}
+
 std::string Eid::to_string() const {
     if (!is_mac()) return prefix().to_string();
     return length_ == mac_bits ? mac().to_string() : fmt::format("{}/{}", mac().to_string(), length_);

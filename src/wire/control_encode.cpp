@@ -1,4 +1,5 @@
 #include "control_bits.hpp"
+#include "lispgped/wire/checksum.hpp"
 #include "lispgped/wire/control.hpp"
 #include "lispgped/wire/lcaf.hpp"
 
@@ -33,12 +34,6 @@ void write_map_record(FieldWriter& out, const MapRecord& record) {
                 2);
         write_locator_address(out, locator.address, locator.data_planes);
     }
-}
-
-/// RFC 1071, in the form that is never zero.
-std::uint16_t inner_checksum(Bytes bytes, std::size_t sum) {
-    for (std::size_t i = 0; i < bytes.size(); ++i) sum += i % 2 == 0 ? bytes[i] << 8 : bytes[i];
-    return static_cast<std::uint16_t>(0xffff - sum % 0xffff);
 }
 
 }  // namespace
@@ -129,13 +124,13 @@ std::vector<std::uint8_t> encode(const EncapsulatedControl& encapsulated) {
     out.put(encapsulated.message);
 
     std::vector<std::uint8_t> octets = out.finish();
-    const Bytes from_addresses = Bytes{octets}.last(2 * encapsulated.source.address.size() + udp_length);
+    const std::uint16_t pseudo_header =
+        pseudo_header_sum(encapsulated.source.address, encapsulated.destination.address,
+                          control_bits::inner_protocol, udp_length);
     store16(octets, octets.size() - encapsulated.message.size() - 2,
-            inner_checksum(from_addresses, control_bits::inner_protocol + udp_length));
-    if (ipv4) {
-        store16(octets, ip_at + 10,
-                inner_checksum(Bytes{octets}.subspan(ip_at, control_bits::inner_ipv4_size), 0));
-    }
+            transport_checksum(std::uint64_t{pseudo_header} + sum(Bytes{octets}.last(udp_length))));
+    if (ipv4)
+        store16(octets, ip_at + 10, negate(sum(Bytes{octets}.subspan(ip_at, control_bits::inner_ipv4_size))));
     return octets;
 }
 

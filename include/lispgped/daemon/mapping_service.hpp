@@ -1,9 +1,12 @@
 #pragma once
 
+#include <nlohmann/json_fwd.hpp>
+
 #include <functional>
 
 #include "lispgped/daemon/backend.hpp"
 #include "lispgped/forward/learned.hpp"
+#include "lispgped/mapping/counters.hpp"
 
 namespace lispgped::daemon {
 
@@ -28,6 +31,23 @@ public:
     void commit();
 
     void ask(const forward::Query& query);
+    /// Starts a lookup, as a packet for this address would.
+    void resolve(const forward::Tunnel& tunnel, wire::Iid iid, const config::Eid& address);
+
+    bool is_open() const;
+    /// What `show mappings` lists: cached mappings, our registrations, and the map server's.
+    nlohmann::ordered_json rows() const;
+    std::size_t cache_size(const std::string& tunnel) const;
+    /// At our map server.
+    std::size_t registered_eids() const;
+    const mapping::Counters& counters() const;
+    /// {"refusals": {name: count}, "activities": {name: count}}
+    nlohmann::ordered_json counters_json() const;
+
+    /// Measures each of the peer's RLOCs, from a port of its own. Later, within 12 s, calls `done` with
+    /// [{address, answered, sent, received, rtt-ms, path-mtu, path-mtu-measured, error}].
+    void probe(const forward::Tunnel& tunnel, const forward::Peer& peer,
+               std::function<void(nlohmann::ordered_json)> done);
 
 private:
     class Engine;

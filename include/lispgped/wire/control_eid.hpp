@@ -34,6 +34,8 @@ public:
 
     /// The prefix of at most `length` bits that contains this one.
     Eid widened(unsigned length) const;
+    /// The lowest address in the prefix.
+    Eid first_host() const;
     bool contains(const Eid& other) const { return other.widened(length_) == *this; }
     bool overlaps(const Eid& other) const { return contains(other) || other.contains(*this); }
 

@@ -1,0 +1,86 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "lispgped/config/settings.hpp"
+#include "lispgped/mapping/counters.hpp"
+#include "lispgped/mapping/timing.hpp"
+#include "lispgped/wire/control.hpp"
+
+namespace lispgped::mapping {
+
+/// A datagram that came to port 4342.
+struct Arrival {
+    wire::Endpoint from;
+    wire::IpAddress to;
+    wire::Bytes octets;
+};
+
+/// A datagram to send from port 4342.
+struct Datagram {
+    /// None: the kernel chooses.
+    std::optional<wire::IpAddress> from;
+    wire::Endpoint to;
+    std::vector<std::uint8_t> octets;
+};
+
+/// A line for the log. It holds no key, and no text from the network.
+struct Note {
+    bool warning = false;
+    std::string text;
+};
+
+/// What every part of the control plane works with: the time comes in, and actions go out.
+class Context {
+public:
+    // The caller sets these before each call.
+    Time now;
+    /// Nanoseconds since 1970. Only Map-Register nonces depend on it.
+    std::uint64_t wall_clock = 0;
+
+    /// The address from which the host would send to a remote one. None without a route.
+    std::function<std::optional<wire::IpAddress>(const wire::IpAddress&)> route_source;
+
+    // The caller empties these after each call.
+    std::vector<Datagram> datagrams;
+    std::vector<Note> notes;
+
+    Counters counters;
+
+    void send(Activity activity, Datagram datagram);
+    /// Counts, and notes each reason once in ten seconds.
+    void refuse(Refusal refusal, const wire::IpAddress& sender, const std::string& detail = {});
+    /// Notes beyond a few a second are left out.
+    void inform(std::string text) { note({false, std::move(text)}); }
+    void warn(std::string text) { note({true, std::move(text)}); }
+
+    /// Above every earlier one, and above those of earlier runs unless the clock has been set back.
+    std::uint64_t rising_nonce();
+
+    /// Where to send from: one of `ours`, or the host's choice if that is empty. Turn 0 gives the likeliest
+    /// to work, and later turns go through the others.
+    std::optional<wire::IpAddress> source_towards(const wire::IpAddress& remote,
+                                                  std::vector<wire::IpAddress> ours, unsigned turn) const;
+
+private:
+    void note(Note line);
+
+    std::uint64_t last_nonce_ = 0;
+    Pace note_pace_{2, 50};
+    std::array<Time, refusal_names.size()> quiet_until_{};
+};
+
+/// From libcrypto's generator, so that an off-path sender cannot guess it.
+std::uint64_t random_nonce();
+
+wire::Eid eid_in(wire::Iid iid, const config::Eid& eid);
+
+/// `[100]10.1.0.0/16`.
+std::string label(const wire::Eid& eid);
+
+}  // namespace lispgped::mapping

@@ -1,0 +1,149 @@
+#include "lispgped/mapping/control_plane.hpp"
+
+namespace lispgped::mapping {
+namespace {
+
+/// A sender must send only one (RFC 9301 §5.2). These two limits keep us from being much of an amplifier.
+constexpr std::size_t max_eids_answered = 8;
+constexpr std::size_t max_reply_octets = 1200;
+
+/// The ITR-RLOC that the request came from, or else the first that we can reach.
+std::optional<Requester> requester_of(const Context& context, const Arrival& arrival,
+                                      const wire::MapRequest& request, std::uint16_t port) {
+    if (port == 0 || port == wire::data_port) return std::nullopt;
+    std::vector<wire::IpAddress> rlocs = request.itr_rlocs;
+    std::erase_if(rlocs, [&](const wire::IpAddress& rloc) {
+        return !rloc.is_unicast() || (rloc.is_loopback() && !arrival.to.is_loopback());
+    });
+    if (std::ranges::count(rlocs, arrival.from.address) > 0) rlocs = {arrival.from.address};
+
+    const auto same_family = std::ranges::find(rlocs, arrival.to.family(), &wire::IpAddress::family);
+    if (same_family != rlocs.end()) return Requester{{*same_family, port}, arrival.to, request.source};
+    for (const wire::IpAddress& rloc : rlocs) {
+        if (const auto from = context.route_source(rloc))
+            return Requester{{rloc, port}, from, request.source};
+    }
+    return std::nullopt;
+}
+
+void refuse_malformed(Context& context, const Arrival& arrival, wire::ControlError error) {
+    static_assert(static_cast<int>(wire::ControlError::lisp_sec) == static_cast<int>(Refusal::lisp_sec));
+    context.refuse(static_cast<Refusal>(error), arrival.from.address);
+}
+
+}  // namespace
+
+void ControlPlane::receive(Context& context, const Arrival& arrival) {
+    const wire::ControlMessage message = wire::parse_control(arrival.octets);
+    if (const auto* error = std::get_if<wire::ControlError>(&message)) {
+        refuse_malformed(context, arrival, *error);
+    } else if (const auto* request = std::get_if<wire::MapRequest>(&message)) {
+        on_request(context, arrival, *request, std::nullopt);
+    } else if (const auto* reply = std::get_if<wire::MapReply>(&message)) {
+        on_reply(context, arrival, *reply);
+    } else if (const auto* registration = std::get_if<wire::Registration>(&message)) {
+        on_registration(context, arrival, *registration);
+    } else {
+        on_encapsulated(context, arrival, std::get<wire::EncapsulatedControl>(message));
+    }
+}
+
+void ControlPlane::on_encapsulated(Context& context, const Arrival& arrival,
+                                   const wire::EncapsulatedControl& message) {
+    const wire::ControlMessage inner = wire::parse_control(message.message);
+    if (const auto* error = std::get_if<wire::ControlError>(&inner))
+        return refuse_malformed(context, arrival, *error);
+    const auto* request = std::get_if<wire::MapRequest>(&inner);
+    if (request == nullptr || request->probe)
+        return context.refuse(Refusal::bad_encapsulation, arrival.from.address);
+    on_request(context, arrival, *request, message.source.port);
+}
+
+void ControlPlane::on_request(Context& context, const Arrival& arrival, const wire::MapRequest& request,
+                              std::optional<std::uint16_t> inner_port) {
+    const wire::IpAddress& sender = arrival.from.address;
+    if (request.solicit) on_solicit(context, request);
+    if (request.dont_reply || (request.solicit && !request.probe)) return;
+    if (request.eids.empty()) return context.refuse(Refusal::truncated, sender);
+
+    const auto requester = requester_of(context, arrival, request, inner_port.value_or(arrival.from.port));
+    if (!requester) return context.refuse(Refusal::no_itr_rloc, sender);
+    // Probes have their own allowance, so that a flood of lookups cannot make us look dead.
+    const std::size_t hash = wire::mix(hash_value(requester->itr.address), request.probe ? 1 : 0);
+    if (!replies_to_each_.allow(hash, context.now) || (!request.probe && !replies_.allow(context.now))) {
+        return context.refuse(Refusal::reply_limit, sender);
+    }
+    if (request.probe) return on_probe(context, arrival, request, *requester);
+
+    const bool as_server = inner_port && server_ && server_->listens_on(arrival.to);
+    wire::MapReply reply{.nonce = request.nonce};
+    std::size_t size = 0;
+    for (const wire::Eid& eid :
+         std::span{request.eids}.first(std::min(request.eids.size(), max_eids_answered))) {
+        const Etr::Match ours = etr_.match(arrival.to, eid);
+        std::optional<wire::MapRecord> record;
+        if (as_server) {
+            record = server_->on_request(context, arrival, request.nonce, *requester, eid, ours.record);
+        } else if (ours.record != nullptr) {
+            record = *ours.record;
+        } else {
+            context.refuse(Refusal::not_our_eid, sender, label(eid));
+        }
+        if (!record) continue;
+        if (record->authoritative) {
+            etr_.answered(context, *record, *requester);
+            reply.echo_nonce = ours.tunnel->policy.echo_nonce;
+        }
+        size += encoded_size(*record);
+        if (reply.records.empty() || size <= max_reply_octets) reply.records.push_back(std::move(*record));
+    }
+    if (!reply.records.empty())
+        context.send(Activity::reply_sent, {requester->asked, requester->itr, encode(reply)});
+}
+
+void ControlPlane::on_probe(Context& context, const Arrival& arrival, const wire::MapRequest& request,
+                            const Requester& requester) {
+    const Etr::Match ours = etr_.match(arrival.to, request.eids.front());
+    if (ours.tunnel == nullptr) {
+        return context.refuse(Refusal::wrong_role, arrival.from.address,
+                              "a probe for " + label(request.eids.front()));
+    }
+    // A tunnel with configured peers has no records, and answers with none.
+    wire::MapReply reply{.probe = true, .echo_nonce = ours.tunnel->policy.echo_nonce, .nonce = request.nonce};
+    if (ours.record != nullptr) {
+        reply.records = {*ours.record};
+        for (wire::LocatorRecord& locator : reply.records[0].locators)
+            locator.probed = locator.address == arrival.to;
+    }
+    context.send(Activity::probe_answered, {requester.asked, requester.itr, encode(reply)});
+}
+
+void ControlPlane::on_solicit(Context& context, const wire::MapRequest& request) {
+    ++context.counters[Activity::smr_received];
+    for (auto& named : itrs_) {
+        // Implementations differ on which of the two names the mapping that changed.
+        if (request.source) named.second.on_solicit(context, *request.source);
+        if (!request.eids.empty()) named.second.on_solicit(context, request.eids.front());
+    }
+}
+
+void ControlPlane::on_reply(Context& context, const Arrival& arrival, const wire::MapReply& reply) {
+    if (reply.probe && prober_.on_reply(context, reply.nonce)) return;
+    for (auto& named : itrs_) {
+        if (!reply.probe && named.second.on_reply(context, arrival, reply)) return;
+    }
+    context.refuse(Refusal::unknown_nonce, arrival.from.address);
+}
+
+void ControlPlane::on_registration(Context& context, const Arrival& arrival,
+                                   const wire::Registration& message) {
+    if (message.type == wire::ControlType::map_register && server_ && server_->listens_on(arrival.to)) {
+        server_->on_register(context, arrival, message);
+    } else if (message.type != wire::ControlType::map_notify) {
+        context.refuse(Refusal::wrong_role, arrival.from.address, std::string{name(message.type)});
+    } else {
+        etr_.registrar().on_notify(context, arrival, message);
+    }
+}
+
+}  // namespace lispgped::mapping
