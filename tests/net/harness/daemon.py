@@ -45,8 +45,30 @@ def run_cli(*arguments, check=False, timeout=60, **options):
     return done
 
 
+def after_mounting(mount):
+    """A command prefix that gives the daemon a private view of the file system."""
+    return ["unshare", "--mount", "sh", "-ec", f'{mount}; exec "$@"', "sh"]
+
+
 def nonzero(counters):
     return {name: count for name, count in counters.items() if count}
+
+
+@contextlib.contextmanager
+def growing(read, counter, count):
+    before = read()
+    yield
+    grown = {}
+
+    def reached():
+        grown.update(nonzero({name: total - before[name] for name, total in read().items()}))
+        return grown.get(counter, 0) >= count
+
+    def complaint():
+        return f"{counter} to grow by {count}; what grew: {grown}"
+
+    wait_until(reached, complaint)
+    assert grown.get(counter, 0) == count, f"expected {complaint()}"
 
 
 class Daemon:
@@ -176,19 +198,13 @@ class Daemon:
             self.write(config)
         return self.cli("reload", check=check)
 
-    @contextlib.contextmanager
     def dropping(self, reason, count=1):
-        """Insists that the block makes exactly this many drops for this reason."""
-        before = self.drops()
-        yield
-        grown = {}
+        """Insists that a `with` block makes exactly this many drops for this reason."""
+        return growing(self.drops, reason, count)
 
-        def reached():
-            grown.update(nonzero({name: total - before[name] for name, total in self.drops().items()}))
-            return grown.get(reason, 0) >= count
-
-        wait_until(reached, lambda: f"{count} more of drop {reason}; the new drops are {grown}")
-        assert grown.get(reason, 0) == count, f"expected {count} of {reason}; the new drops are {grown}"
+    def counting(self, event, count=1):
+        """The same for an event."""
+        return growing(self.events, event, count)
 
     @property
     def pid(self):

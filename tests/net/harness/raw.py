@@ -12,6 +12,7 @@ SO_RCVBUFFORCE = 33
 SO_SNDBUFFORCE = 32
 SOL_PACKET = 263
 PACKET_AUXDATA = 8
+PACKET_VNET_HDR = 15
 PACKET_IGNORE_OUTGOING = 23
 TP_STATUS_VLAN_VALID = 0x10
 
@@ -32,6 +33,7 @@ class Port:
     """
 
     def __init__(self, namespace, device, outgoing=False):
+        self.namespace = namespace
         self.device = device
         self.socket = enlarge(namespace.socket(socket.AF_PACKET, socket.SOCK_RAW))
         self.socket.setsockopt(SOL_PACKET, PACKET_AUXDATA, 1)
@@ -46,11 +48,18 @@ class Port:
     def send(self, *packets):
         """Each packet is bytes or a scapy packet. All are built before the first leaves."""
         for data in [bytes(packet) for packet in packets]:
-            if self.is_ethernet:
-                ethertype = int.from_bytes(data[12:14], "big")
-            else:
-                ethertype = 0x86DD if data[0] >> 4 == 6 else 0x0800
-            self.socket.sendto(data, (self.device, ethertype))
+            self.socket.sendto(data, self.address_for(data))
+
+    def send_offloaded(self, virtio_header, data):
+        """Sends a packet whose segmenting or checksum is left to the device, as the stack would."""
+        with self.namespace.socket(socket.AF_PACKET, socket.SOCK_RAW) as sender:
+            sender.setsockopt(SOL_PACKET, PACKET_VNET_HDR, 1)
+            sender.sendto(virtio_header + data, self.address_for(data))
+
+    def address_for(self, data):
+        if self.is_ethernet:
+            return self.device, int.from_bytes(data[12:14], "big")
+        return self.device, 0x86DD if data[0] >> 4 == 6 else 0x0800
 
     def poll(self, timeout=0.0):
         """The next packet, or None."""
