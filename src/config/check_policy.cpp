@@ -5,12 +5,13 @@
 #include "lispgped/config/limits.hpp"
 #include "lispgped/config/names.hpp"
 #include "lispgped/config/readers.hpp"
+#include "lispgped/wire/ioam.hpp"
 
 namespace lispgped::config {
 namespace {
 
 constexpr std::size_t shim_header_octets = 4;
-constexpr std::size_t ioam_shim_octets = 24;
+constexpr std::size_t ioam_shim_octets = shim_header_octets + wire::edge_to_edge_size;
 
 std::size_t shim_octets(const Policy& policy) {
     std::size_t octets = policy.ioam ? ioam_shim_octets : 0;

@@ -6,6 +6,7 @@
 #include <yaml-cpp/parser.h>
 
 #include <algorithm>
+#include <cstring>
 #include <istream>
 #include <streambuf>
 
@@ -32,9 +33,12 @@ private:
         }
         char* const piece = text_.data() + fed_;
         const auto size = std::min<std::size_t>(4096, text_.size() - fed_);
-        unanswered_ += std::count_if(piece, piece + size, [](char letter) {
-            return std::string_view("[]{},:?&*!\"'\n").find(letter) != std::string_view::npos;
-        });
+        for (const char letter : std::string_view(piece, size)) {
+            // Each token has punctuation or a line of its own.
+            if (letter == '\n' ? line_has_token_ : std::strchr("[]{},:?&*!\"'", letter) != nullptr)
+                ++unanswered_;
+            if (letter != ' ' && letter != '#') line_has_token_ = letter != '\n';
+        }
         fed_ += size;
         setg(piece, piece, piece + size);
         return traits_type::to_int_type(*piece);
@@ -43,6 +47,7 @@ private:
     std::string& text_;
     std::size_t fed_ = 0;
     std::size_t unanswered_ = 0;
+    bool line_has_token_ = false;
 };
 
 class TreeBuilder : public YAML::EventHandler {

@@ -124,7 +124,7 @@ private:
     void warn_if_cut_off(const Section& section) const {
         const auto& tunnel = draft_.tunnel;
         if (draft_.mode_known && tunnel.mode == Mode::tun && tunnel.source_check == SourceCheck::strict &&
-            section.lacks("prefixes")) {
+            section.lacks("prefixes") && section.lacks("macs") && section.lacks("paths")) {
             section.field().warning("without prefixes, nothing is sent to this peer or accepted from it");
         }
     }

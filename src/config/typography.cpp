@@ -13,6 +13,7 @@ namespace lispgped::config {
 namespace {
 
 constexpr std::string_view disguisable = ":[]lL";
+constexpr std::string_view word_ends = " \t\n,[]{}";
 constexpr unsigned first_disguise = 0xf8;
 
 bool is_one_of(char letter, std::string_view letters) {
@@ -102,16 +103,26 @@ void disguise(char& letter) {
     letter = static_cast<char>(first_disguise + disguisable.find(letter));
 }
 
-void disguise_ipv6(std::string& text, std::size_t start, std::size_t end) {
-    const auto word = std::string_view(text).substr(start, end - start);
-    const bool before_port = start > 0 && text[start - 1] == '[' && text.compare(end, 2, "]:") == 0 &&
-                             std::isdigit(static_cast<unsigned char>(text[end + 2])) != 0;
-    if (!(before_port || word.ends_with("::")) || !wire::IpAddress::parse(word)) return;
-    if (word.ends_with(':')) disguise(text[end - 1]);
-    if (before_port) {
-        disguise(text[start - 1]);
-        disguise(text[end]);
+/// The word that ends before `end`, if it is an IPv6 address.
+std::string_view ipv6_before(std::string_view text, std::size_t end) {
+    constexpr std::size_t longest = 45;
+    const auto start = end > longest ? end - longest - 1 : 0;
+    auto word = text.substr(start, end - start);
+    word.remove_prefix(word.find_last_of(word_ends) + 1);
+    const auto address = wire::IpAddress::parse(word);
+    return address && !address->is_ipv4() ? word : std::string_view();
+}
+
+template <typename Visit>
+void for_each_match(const std::string& text, std::string_view pattern, Visit visit) {
+    for (auto at = text.find(pattern); at != std::string::npos; at = text.find(pattern, at + 1)) visit(at);
+}
+
+bool is_ascii_without_comment(std::string_view line) {
+    for (const char letter : line) {
+        if (letter < ' ' || letter > '~' || letter == '#') return false;
     }
+    return true;
 }
 
 }  // namespace
@@ -119,6 +130,10 @@ void disguise_ipv6(std::string& text, std::size_t start, std::size_t end) {
 void check_typography(std::string& text, Findings& errors) {
     const bool indentation_matters = !is_flow_document(text);
     for_each_line(text, [&](std::size_t start, std::string_view line) {
+        if (line.starts_with("```")) {
+            return errors.add(static_cast<Offset>(start), "", "a Markdown code fence; remove this line");
+        }
+        if (is_ascii_without_comment(line)) return;
         const auto content = line.find_first_not_of(" \t");
         const bool indented = indentation_matters && content < line.size() && line[content] != '#';
         if (!indented) std::fill_n(&text[start], std::min(content, line.size()), ' ');
@@ -138,6 +153,7 @@ void check_typography(std::string& text, Findings& errors) {
 Offset find_open_quote(std::string_view text) {
     std::size_t first = text.size();
     for_each_line(text, [&](std::size_t start, std::string_view line) {
+        if (line.find('"') == std::string_view::npos && line.find('\'') == std::string_view::npos) return;
         LineCursor cursor(line);
         while (!cursor.done()) cursor.advance();
         if (cursor.in_quotes()) first = std::min(first, start + cursor.quote_start());
@@ -146,22 +162,26 @@ Offset find_open_quote(std::string_view text) {
 }
 
 bool is_flow_document(std::string_view text) {
-    const auto first = text.find_first_not_of(" \t\n");
-    return first != std::string_view::npos && text[first] == '{';
+    auto first = text.find_first_not_of(" \t\n");
+    while (first < text.size() && text[first] == '#') {
+        first = text.find_first_not_of(" \t\n", text.find('\n', first));
+    }
+    return first < text.size() && text[first] == '{';
 }
 
 void disguise_plain_words(std::string& text) {
-    const auto ends_word = [](char letter) { return is_one_of(letter, " \t\n,[]{}"); };
-    for (std::size_t start = 0; start < text.size(); ++start) {
-        std::size_t end = start;
-        while (end < text.size() && !ends_word(text[end])) ++end;
-        if (end > start) disguise_ipv6(text, start, end);
-        start = end;
-    }
+    for_each_match(text, "]:", [&](std::size_t at) {
+        const auto size = ipv6_before(text, at).size();
+        if (size == 0 || size == at || text[at - size - 1] != '[') return;
+        if (std::isdigit(static_cast<unsigned char>(text[at + 2])) == 0) return;
+        disguise(text[at - size - 1]);
+        disguise(text[at]);
+    });
+    for_each_match(text, "::", [&](std::size_t at) {
+        if (is_one_of(text[at + 2], word_ends) && !ipv6_before(text, at + 2).empty()) disguise(text[at + 1]);
+    });
     for (const std::string_view word : {"null", "Null", "NULL"}) {
-        for (auto at = text.find(word); at != std::string::npos; at = text.find(word, at)) {
-            disguise(text[at + word.size() - 1]);
-        }
+        for_each_match(text, word, [&](std::size_t at) { disguise(text[at + word.size() - 1]); });
     }
 }
 

@@ -17,7 +17,7 @@ SCHEMA = json.loads((ROOT / "etc/lispgped.schema.json").read_text())
 VALIDATOR = jsonschema.Draft7Validator(SCHEMA)
 MANUAL = (ROOT / "docs/configuration.md").read_text()
 MAN_PAGE = (ROOT / "docs/man/lispgped.yaml.5.scd").read_text()
-KINDS = {"file": SCHEMA} | {name: kind for name, kind in SCHEMA["definitions"].items() if "properties" in kind}
+KINDS = {"file": SCHEMA} | {key: kind for key, kind in SCHEMA["definitions"].items() if "properties" in kind}
 HEADINGS = {"Top level": "file", "Daemon": "daemon", "Tunnel": "tunnel", "Policy": "policy", "Peer": "peer",
             "Mapping": "mapping", "Map server": "map-server", "Site": "site"}
 
@@ -68,7 +68,8 @@ def check(tmp_path):
     def run(configuration):
         path = tmp_path / "lispgped.yaml"
         path.write_text(configuration if isinstance(configuration, str) else json.dumps(configuration))
-        return subprocess.run([BINARY, "check", "--json", "-c", path], capture_output=True, text=True, timeout=30)
+        command = [BINARY, "check", "--json", "-c", path]
+        return subprocess.run(command, capture_output=True, text=True, timeout=30)
     return run
 
 
@@ -159,14 +160,15 @@ def test_schema_has_the_parsers_defaults_and_bounds(check, kind):
     samples = [(sample, follow(json.loads(check(sample[0]).stdout), sample[1])) for sample in SAMPLES[kind]]
     for key, rule in own_keys(kind).items():
         sample, effective = next((pair for pair in samples if key in pair[1]), samples[0])
-        if "default" in rule:
+        if "default" in rule and key not in follow(*sample):
             assert effective[key] == rule["default"], key
         for value in edge_values(rule):
             document = with_key(sample, key, value)
             result = check(document)
             if "nothing to run" in result.stderr or "could register nothing" in result.stderr:
                 continue
-            assert result.returncode == (0 if VALIDATOR.is_valid(document) else 2), (key, value, result.stderr)
+            status = 0 if VALIDATOR.is_valid(document) else 2
+            assert result.returncode == status, (key, value, result.stderr)
 
 
 @pytest.mark.parametrize("heading", HEADINGS)

@@ -2,6 +2,8 @@
 
 #include <cstddef>
 
+#include "lispgped/wire/shim.hpp"
+
 // What a configuration may hold. docs/configuration.md states the same figures.
 namespace lispgped::config::limits {
 
@@ -23,7 +25,7 @@ inline constexpr std::size_t eids = 1'000'000;
 inline constexpr std::size_t rlocs = 32;
 /// A tunnel's `addresses`, and its `register`.
 inline constexpr std::size_t own_eids = 4096;
-inline constexpr std::size_t shims = 16;
+inline constexpr std::size_t shims = wire::max_shims;
 inline constexpr std::size_t name_octets = 128;
 inline constexpr std::size_t secret_octets = 1024;
 

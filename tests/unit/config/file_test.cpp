@@ -98,6 +98,10 @@ TEST_CASE("what lies beyond a limit is refused") {
     });
 }
 
+TEST_CASE("comments do not count against the scanner's limit") {
+    CHECK(valid(repeated("#[\n", limits::lookahead + 5000) + with_tunnel("")).tunnels.size() == 1);
+}
+
 TEST_CASE("a flood of errors is cut short, and keeps the first") {
     const auto errors = load_text(with_tunnel("addresses: [" + repeated("x,", 1000) + "]"), "f").errors;
     REQUIRE(errors.size() == limits::diagnostics + 1);

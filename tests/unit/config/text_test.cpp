@@ -80,7 +80,8 @@ TEST_CASE("UTF-16 and UTF-32 are read, with or without a byte-order mark") {
 }
 
 TEST_CASE("JSON is read, even when it is indented with tabs") {
-    CHECK(valid("\n{\n\t\"tunnels\":{\"t\":{\"iid\":5,\"probe\":null}}\n}") == valid(with_tunnel("iid: 5")));
+    CHECK(valid("# {\n{\n\t\"tunnels\":{\"t\":{\"iid\":5,\"probe\":null}}\n}") ==
+          valid(with_tunnel("iid: 5")));
     check_only_error("\n {\"tunnel\": 1}", "f.yaml:2:3: unknown key");
 }
 
@@ -102,6 +103,7 @@ tunnels:
           - 2001:db8:4::
           - ::5
 )");
+    CHECK(valid(with_tunnel("") + "daemon: {metrics: [::]:1}").daemon.metrics == wire::Endpoint{ip("::"), 1});
     CHECK(settings.daemon.metrics == wire::Endpoint{ip("::1"), 9341});
     const auto& tunnel = settings.tunnels.at(0);
     CHECK(tunnel.name == "null");
@@ -164,6 +166,7 @@ TEST_CASE("broken YAML is refused at the place that needs mending") {
         {with_tunnel("iid: !env IID"), "tags are not supported"},
         {with_tunnel("iid:5"), "a colon and a space"},
         {with_tunnel("[a]: 5"), "a word as the key"},
+        {"```yaml\n" + with_tunnel(""), "1:1: a Markdown code fence"},
         {",", "1:1: this character cannot stand here"},
         {"{tunnels: {t: {}}},", "this character cannot stand here"},
     });
