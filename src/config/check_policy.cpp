@@ -10,12 +10,11 @@
 namespace lispgped::config {
 namespace {
 
-constexpr std::size_t shim_header_octets = 4;
-constexpr std::size_t ioam_shim_octets = shim_header_octets + wire::edge_to_edge_size;
+constexpr std::size_t ioam_shim_octets = wire::shim_header_size + wire::edge_to_edge_size;
 
 std::size_t shim_octets(const Policy& policy) {
     std::size_t octets = policy.ioam ? ioam_shim_octets : 0;
-    for (const auto& shim : policy.shims) octets += shim_header_octets + shim.data.size();
+    for (const auto& shim : policy.shims) octets += wire::shim_header_size + shim.data.size();
     return octets;
 }
 
