@@ -7,17 +7,13 @@ namespace {
 
 using Row = nlohmann::ordered_json;
 
-/// Every row has every key. `learned` supplies what probes and data packets have shown of the locators.
+/// Every row has every key. `down` holds the locators that probes or data packets speak against.
 Row mapping_row(const char* kind, const char* state, const wire::MapRecord& record,
-                const forward::Directory* learned = nullptr, Time now = {}) {
+                const std::set<wire::IpAddress>& down = {}) {
     Row locators = Row::array();
     for (const wire::LocatorRecord& locator : record.locators) {
         if (!locator.address) continue;
-        bool up = locator.reachable;
-        if (learned != nullptr && learned->senders.contains(*locator.address)) {
-            const auto sender = learned->senders.at(*locator.address).front();
-            up = up && learned->peers[sender.peer].locators[sender.locator].is_up(now);
-        }
+        const bool up = locator.reachable && !down.contains(*locator.address);
         locators.push_back({{"address", locator.address->to_string()},
                             {"priority", locator.priority},
                             {"weight", locator.weight},
@@ -42,10 +38,15 @@ std::int64_t seconds_left(Time expires, Time now) {
 }
 
 void add_cache_rows(Row& rows, const forward::Tunnel& tunnel, const Itr& itr, Time now) {
+    std::set<wire::IpAddress> down;
+    for (const forward::Peer& peer : tunnel.learned->peers) {
+        for (const forward::Locator& locator : peer.locators) {
+            if (!locator.is_up(now)) down.insert(locator.endpoint.address);
+        }
+    }
     for (const auto& cached : itr.cache().entries()) {
         const MapCache::Entry& entry = cached.second;
-        Row row = mapping_row("cache", entry.is_negative() ? "negative" : "mapped", entry.record,
-                              tunnel.learned.get(), now);
+        Row row = mapping_row("cache", entry.is_negative() ? "negative" : "mapped", entry.record, down);
         row["tunnel"] = tunnel.name();
         row["expires"] = seconds_left(entry.expires, now);
         if (entry.is_negative()) row["action"] = name(entry.record.action);
