@@ -20,6 +20,10 @@ struct Station {
     wire::MacAddress mac;
 };
 
+constexpr std::uint64_t station_key(Station station) {
+    return std::uint64_t{wire::value(station.vid)} << 48 | station.mac.bits;
+}
+
 struct LearnedStation {
     Station station;
     PeerId peer{};
@@ -58,7 +62,7 @@ private:
     std::optional<std::size_t> slot_of(std::uint64_t key) const;
     std::optional<std::size_t> free_slot_for(std::uint64_t key) const;
     bool is_fresh(std::uint64_t sighting, Time now) const;
-    void release(Slot& slot, std::uint64_t key);
+    void release(Slot& slot, std::uint64_t sighting);
 
     config::Learning learning_;
     std::uint64_t seed_;

@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "lispgped/config/settings.hpp"
 #include "lispgped/wire/ethernet.hpp"
 #include "lispgped/wire/ip.hpp"
 #include "lispgped/wire/lisp.hpp"
@@ -35,6 +36,9 @@ struct Payload {
 
     wire::MutableBytes ip_bytes() const { return bytes.subspan(ip_at, ip->length); }
     bool is_bare_ip() const { return ip && !ethernet; }
+    /// The two ends, as the mapping system names them. Not for NSH.
+    config::Eid source_eid() const;
+    config::Eid destination_eid() const;
 };
 
 /// False if it is no whole IP packet. Padding is cut off.
@@ -50,6 +54,8 @@ struct Cut {
     std::size_t segment_size = 0;
     std::size_t count = 1;
     bool tcp = false;
+    /// The pseudo-header's sum, without the length.
+    std::uint16_t pseudo_header = 0;
 
     /// The size of the longest segment, with its headers.
     std::size_t longest() const { return headers_size + segment_size; }

@@ -51,35 +51,33 @@ struct Peer {
     std::string name;
 
     const Locator* locator_at(const wire::IpAddress& address) const;
+    void mark_used() const {
+        if (used && !used->load(relaxed)) used->store(true, relaxed);
+    }
 };
 
 /// A set of peers, and the ways to find one. Values are indexes into `peers`.
 struct Directory {
-    struct Sender {
-        std::uint32_t peer = 0;
-        std::uint32_t locator = 0;
-    };
-
     std::vector<Peer> peers;
     PrefixTable prefixes;
     /// By station_key(). Configured MACs are under VID 0, and hold in every IID of the tunnel.
     HashMap<std::uint64_t, std::uint32_t> macs;
     /// By path_key().
     HashMap<std::uint64_t, std::uint32_t> paths;
-    HashMap<wire::IpAddress, std::vector<Sender>> senders;
+    /// The first peer with each RLOC: under its port, and under port 0 for any.
+    HashMap<wire::Endpoint, std::uint32_t> rlocs;
+    /// Some address belongs to more than one peer.
+    bool has_shared_rlocs = false;
     HashMap<std::uint32_t, std::uint32_t> ids;
     /// Who gets a flooded frame: each site once, with the VID that it is limited to, if any.
     std::vector<std::pair<std::uint32_t, std::optional<wire::Vid>>> flood_list;
 
     const Peer* by_id(PeerId id) const;
+    const Peer* by_rloc(const wire::Endpoint& rloc) const;
     const Peer* by_prefix(const wire::IpAddress& address) const;
     const Peer* by_station(Station station) const;
     const Peer* by_path(std::uint32_t spi, std::uint8_t si) const;
 };
-
-constexpr std::uint64_t station_key(Station station) {
-    return std::uint64_t{wire::value(station.vid)} << 48 | station.mac.bits;
-}
 
 constexpr std::uint64_t path_key(const config::ServicePath& path) {
     constexpr unsigned any_si = 256;
@@ -117,6 +115,11 @@ struct Tunnel {
 
     const std::string& name() const { return settings->name; }
     const Peer* peer_by_id(PeerId id) const;
+    /// A configured peer with this RLOC, else a learned one, else the proxy ETRs; or null. Among several, one
+    /// with this port too is preferred.
+    const Peer* peer_at(const wire::Endpoint& rloc) const;
+    bool has_locator(const wire::Endpoint& rloc) const;
+    bool has_vlan(wire::Vid vid) const { return vid == wire::Vid{0} || settings->vlans.contains(vid); }
     /// The IID that frames of this VLAN travel in; VID 0 gives the tunnel's own.
     std::optional<wire::Iid> iid_of(wire::Vid vid) const;
 };

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <algorithm>
 #include <chrono>
+#include <optional>
 
 namespace lispgped::forward {
 
@@ -13,5 +15,10 @@ struct Now {
     /// Since the epoch. For IOAM timestamps and captures; no timer uses it.
     Nanoseconds wall{};
 };
+
+constexpr std::optional<Time> earliest(std::optional<Time> one, std::optional<Time> other) {
+    if (one && other) return std::min(*one, *other);
+    return one ? one : other;
+}
 
 }  // namespace lispgped::forward

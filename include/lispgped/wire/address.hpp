@@ -95,6 +95,10 @@ struct Endpoint {
     auto operator<=>(const Endpoint&) const = default;
 };
 
+constexpr std::size_t hash_value(const Endpoint& endpoint) {
+    return mix(mix(endpoint.port, endpoint.address.high()), endpoint.address.low());
+}
+
 struct MacAddress {
     /// The six octets, the first one highest.
     std::uint64_t bits = 0;

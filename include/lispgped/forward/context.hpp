@@ -1,0 +1,48 @@
+#pragma once
+
+#include "lispgped/forward/learned.hpp"
+#include "lispgped/forward/observer.hpp"
+#include "lispgped/forward/send_batch.hpp"
+
+namespace lispgped::forward {
+
+/// The only way out of this module.
+class Io {
+public:
+    virtual ~Io() = default;
+    /// Sends every datagram, or marks why not.
+    virtual void send(SendBatch& batch) = 0;
+    /// Gives the tunnel's device one packet, made of these parts.
+    virtual bool write(const Tunnel& tunnel, const Offload& offload, std::span<const wire::Bytes> parts) = 0;
+    virtual void ask(const Query& query) = 0;
+};
+
+/// What both directions of one worker share.
+struct Context {
+    explicit Context(Io& way_out) : io(way_out) {}
+
+    Io& io;
+    unsigned worker = 0;
+    /// How many source ports the worker has.
+    std::size_t lanes = 1;
+    /// Which super-packets devices take.
+    bool coalesce_tcp = false;
+    bool coalesce_udp = false;
+
+    const Tables* tables = nullptr;
+    Observer* observer = nullptr;
+    Now now;
+    Counters counters;
+
+    /// Passes the query on, unless it was passed on a moment ago.
+    void ask(const Query& query);
+
+private:
+    struct Asked {
+        std::uint64_t hash = 0;
+        Time at;
+    };
+    std::array<Asked, 256> asked_{};
+};
+
+}  // namespace lispgped::forward
