@@ -1,0 +1,56 @@
+#pragma once
+
+#include <vector>
+
+#include "lispgped/forward/packet.hpp"
+#include "lispgped/host/descriptor.hpp"
+
+namespace lispgped::host {
+
+/// A TUN or TAP device, with a queue for each worker. It goes when its last descriptor is closed.
+class Device {
+public:
+    /// Room for the largest packet that read() can give.
+    static constexpr std::size_t read_room = 65536 + 128;
+
+    struct Offloads {
+        bool tcp = false;
+        bool udp = false;
+    };
+    struct Packet {
+        wire::MutableBytes bytes;
+        forward::Offload offload;
+    };
+
+    static constexpr std::size_t descriptor_count(unsigned workers) { return workers > 1 ? workers + 1 : 1; }
+
+    /// Throws if the name is taken.
+    static Device create(const std::string& name, bool tap, unsigned workers);
+    /// From descriptors() of an earlier process, which may have had more or fewer workers. None unless they
+    /// are of a device that still exists, with this name and kind.
+    static std::optional<Device> adopt(const std::string& name, bool tap, unsigned workers,
+                                       std::vector<Descriptor> descriptors);
+
+    /// Returns those that the kernel has.
+    Offloads set_offloads(bool wanted) const;
+    /// False once someone has deleted it.
+    bool exists() const;
+    const std::vector<Descriptor>& descriptors() const { return descriptors_; }
+    int queue(unsigned worker) const { return descriptors_[worker].get(); }
+
+    /// None if nothing is waiting, or on an error; errno tells which.
+    std::optional<Packet> read(unsigned worker, wire::MutableBytes room) const;
+    bool write(const forward::Offload& offload, std::span<const wire::Bytes> parts) const;
+
+private:
+    Device(const std::string& name, bool tap, unsigned workers, std::vector<Descriptor> descriptors);
+
+    /// The workers' queues. With several workers, a detached queue follows, for all writes: the kernel moves
+    /// a flow to the attached queue that last wrote to it, and such a move could reorder the flow.
+    std::vector<Descriptor> descriptors_;
+};
+
+/// Splits what a device gave into its virtio header's meaning and the packet.
+Device::Packet read_virtio_header(wire::MutableBytes bytes);
+
+}  // namespace lispgped::host

@@ -1,0 +1,22 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+namespace lispgped::host {
+
+/// Those that this process may run on.
+unsigned processor_count();
+
+/// The same after a reboot, and different from host to host.
+std::string machine_identity();
+
+std::uint64_t random_number();
+
+/// Whether a kernel with this `uname -r` and `uname -v` keeps UDP datagrams apart in GRO when their TOS or
+/// TTL differ. If not, GRO could lose a congestion mark.
+bool gro_respects_marks(std::string_view release, std::string_view version);
+bool gro_respects_marks();
+
+}  // namespace lispgped::host
