@@ -110,6 +110,11 @@ std::optional<std::vector<std::uint8_t>> to_shim_data(const Field& field) {
         field.error(fmt::format("{} octets are not whole 4-octet words", data.size()));
         return std::nullopt;
     }
+    if (data.size() + wire::shim_header_size > max_shim_octets) {
+        field.error(fmt::format("{} octets are more than the {} that a shim holds", data.size(),
+                                max_shim_octets - wire::shim_header_size));
+        return std::nullopt;
+    }
     return data;
 }
 
