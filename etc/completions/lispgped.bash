@@ -64,7 +64,7 @@ _lispgped() {
 
     case ${given[0]-}:${#given[@]} in
     :0) _lispgped_offer run check show reload probe lookup capture decode doctor demo ;;
-    show:1) _lispgped_offer tunnels peers routes macs mappings drops events ;;
+    show:1) _lispgped_offer tunnels peers routes macs mappings drops events control ;;
     probe:1 | lookup:1 | capture:1) _lispgped_names ;;
     probe:2) _lispgped_names "${given[1]}" ;;
     decode:1) _lispgped_files ;;

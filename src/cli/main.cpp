@@ -76,31 +76,32 @@ CLI::Option* add_word(CLI::App& verb, const char* name, std::string& word, const
 inline Action declare_run(CLI::App& verb, Arguments& given) {
     add_file(verb, given);
     add_socket(verb, given);
-    return [&] { return run(given.common); };
+    return [&] { return run(given.common, LISPGPED_VERSION); };
 }
 
-inline Action declare_check(CLI::App& verb, Arguments& given) {
+Action declare_check(CLI::App& verb, Arguments& given) {
     add_file(verb, given);
     add_json(verb, given, "Print the effective configuration, with defaults filled in");
     return [&] { return check(given.common); };
 }
 
-inline Action declare_show(CLI::App& verb, Arguments& given) {
-    add_word(verb, "VIEW", given.show.view, "tunnels, peers, routes, macs, mappings, drops or events")
-        ->check(one_of({"tunnels", "peers", "routes", "macs", "mappings", "drops", "events"}));
+Action declare_show(CLI::App& verb, Arguments& given) {
+    add_word(verb, "VIEW", given.show.view,
+             "tunnels, peers, routes, macs, mappings, drops, events or control")
+        ->check(one_of({"tunnels", "peers", "routes", "macs", "mappings", "drops", "events", "control"}));
     add_json(verb, given);
     verb.add_flag("--watch", given.show.watch, "Repeat every second, with rates");
     add_socket(verb, given);
     return [&] { return show(given.common, given.show); };
 }
 
-inline Action declare_reload(CLI::App& verb, Arguments& given) {
+Action declare_reload(CLI::App& verb, Arguments& given) {
     add_json(verb, given);
     add_socket(verb, given);
     return [&] { return reload(given.common); };
 }
 
-inline Action declare_probe(CLI::App& verb, Arguments& given) {
+Action declare_probe(CLI::App& verb, Arguments& given) {
     add_word(verb, "TUNNEL", given.probe.tunnel, "The tunnel's name")->required();
     add_word(verb, "PEER", given.probe.peer, "The peer's name")->required();
     add_json(verb, given);
@@ -108,7 +109,7 @@ inline Action declare_probe(CLI::App& verb, Arguments& given) {
     return [&] { return probe(given.common, given.probe); };
 }
 
-inline Action declare_lookup(CLI::App& verb, Arguments& given) {
+Action declare_lookup(CLI::App& verb, Arguments& given) {
     add_word(verb, "TUNNEL", given.lookup.tunnel, "The tunnel's name")->required();
     add_word(verb, "ADDRESS", given.lookup.address,
              "An IP address; MAC[@VID] on a tap; SPI/SI on an nsh tunnel")
@@ -118,7 +119,7 @@ inline Action declare_lookup(CLI::App& verb, Arguments& given) {
     return [&] { return lookup(given.common, given.lookup); };
 }
 
-inline Action declare_capture(CLI::App& verb, Arguments& given) {
+Action declare_capture(CLI::App& verb, Arguments& given) {
     add_word(verb, "TUNNEL", given.capture.tunnel, "Only this tunnel's packets");
     add_json(verb, given, "Print one JSON object for each packet");
     verb.add_option("-w,--write", given.capture.output, "Write pcapng to FILE; - is standard output")
@@ -133,7 +134,7 @@ inline Action declare_capture(CLI::App& verb, Arguments& given) {
     return [&] { return capture(given.common, given.capture); };
 }
 
-inline Action declare_decode(CLI::App& verb, Arguments& given) {
+Action declare_decode(CLI::App& verb, Arguments& given) {
     add_word(verb, "FILE", given.decode.file, "A pcap or pcapng file; - is standard input")->required();
     add_json(verb, given, "Print one JSON object for each packet");
     const auto add_ports = [&given](const Texts& ports) {
@@ -176,13 +177,13 @@ struct Verb {
 
 const std::vector<Verb> verbs{
     // Verb{"run", "Run the daemon in the foreground", declare_run},
-    // Verb{"check", "Validate a configuration", declare_check},
-    // Verb{"show", "Show tunnels, peers, routes, MACs, mappings, drops or events", declare_show},
-    // Verb{"reload", "Make the daemon read its configuration again", declare_reload},
-    // Verb{"probe", "Measure round-trip time and path MTU to each RLOC of a peer", declare_probe},
-    // Verb{"lookup", "Say which peer, RLOC and header an address gets, and why", declare_lookup},
-    // Verb{"capture", "Show outer packets with their verdicts, or save them", declare_capture},
-    // Verb{"decode", "Explain the LISP packets in a capture file", declare_decode},
+    Verb{"check", "Validate a configuration", declare_check},
+    Verb{"show", "Show tunnels, peers, routes, MACs, mappings or counters", declare_show},
+    Verb{"reload", "Make the daemon read its configuration again", declare_reload},
+    Verb{"probe", "Measure round-trip time and path MTU to each RLOC of a peer", declare_probe},
+    Verb{"lookup", "Say which peer, RLOC and header an address gets, and why", declare_lookup},
+    Verb{"capture", "Show outer packets with their verdicts, or save them", declare_capture},
+    Verb{"decode", "Explain the LISP packets in a capture file", declare_decode},
     // Verb{"doctor", "Check this host against a configuration", declare_doctor},
     // Verb{"demo", "Pass real traffic between throwaway sites", declare_demo},
 };

@@ -7,25 +7,10 @@
 #include <cstdio>
 #include <cstdlib>
 
+#include "lispgped/config/unicode.hpp"
+
 namespace lispgped::cli {
 namespace {
-
-/// The length of the character that starts the text, or 0 if it is malformed or not safe to show.
-std::size_t safe_character(std::string_view text) {
-    const auto lead = static_cast<unsigned char>(text[0]);
-    if (lead < 0x80) return lead >= 0x20 && lead != 0x7f ? 1 : 0;
-    const std::size_t length = lead >= 0xf0 ? 4 : lead >= 0xe0 ? 3 : 2;
-    if (lead < 0xc2 || lead > 0xf4 || text.size() < length) return 0;
-    char32_t point = lead & 0x7fU >> length;
-    for (const char octet : text.substr(1, length - 1)) {
-        if ((octet & 0xc0) != 0x80) return 0;
-        point = point << 6 | (octet & 0x3f);
-    }
-    constexpr std::array<char32_t, 3> smallest{0xa0, 0x800, 0x10000};  // below 0xa0 are the C1 controls
-    const bool surrogate = point >= 0xd800 && point <= 0xdfff;
-    const bool moves_text = (point >= 0x2028 && point <= 0x202e) || (point >= 0x2066 && point <= 0x2069);
-    return point < smallest[length - 2] || point > 0x10ffff || surrogate || moves_text ? 0 : length;
-}
 
 std::string_view environment(const char* name) {
     const char* value = std::getenv(name);
@@ -34,21 +19,17 @@ std::string_view environment(const char* name) {
 
 }  // namespace
 
+bool can_redraw() {
+    return isatty(STDOUT_FILENO) != 0 && environment("TERM") != "dumb";
+}
+
 bool colour_wanted() {
-    static const bool wanted =
-        isatty(STDOUT_FILENO) != 0 && environment("NO_COLOR").empty() && environment("TERM") != "dumb";
+    static const bool wanted = can_redraw() && environment("NO_COLOR").empty();
     return wanted;
 }
 
 std::string printable(std::string_view text) {
-    std::string safe;
-    while (!text.empty()) {
-        const std::size_t length = safe_character(text);
-        if (length == 0) safe += fmt::format("\\x{:02x}", static_cast<unsigned char>(text[0]));
-        safe += text.substr(0, length);
-        text.remove_prefix(length == 0 ? 1 : length);
-    }
-    return safe;
+    return config::printable(text, std::string::npos);
 }
 
 std::string styled(std::string_view text, Style style) {

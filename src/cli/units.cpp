@@ -2,7 +2,8 @@
 
 #include <fmt/core.h>
 
-#include <string_view>
+#include <array>
+#include <ctime>
 
 namespace lispgped::cli {
 namespace {
@@ -15,7 +16,22 @@ std::string with_prefix(double amount, std::string_view gap, std::string_view un
     return fmt::format("{:.{}f}{}{}{}", amount, decimals, gap, prefixes[0], unit);
 }
 
+std::string moment_text(std::chrono::nanoseconds moment, const char* format,
+                        std::tm* (*split)(const std::time_t*, std::tm*)) {
+    const auto whole = std::chrono::floor<std::chrono::seconds>(moment);
+    const std::time_t seconds = whole.count();
+    std::tm parts{};
+    split(&seconds, &parts);
+    std::array<char, 64> text{};
+    std::strftime(text.data(), text.size(), format, &parts);
+    return fmt::format("{}.{:06}", text.data(), (moment - whole).count() / 1000);
+}
+
 }  // namespace
+
+std::string counted(std::uint64_t count, std::string_view noun) {
+    return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+}
 
 std::string byte_count(std::uint64_t octets) {
     return with_prefix(static_cast<double>(octets), " ", "B");
@@ -37,6 +53,14 @@ std::string elapsed(std::uint64_t seconds) {
     if (seconds < hour) return fmt::format("{}m{:02}s", seconds / minute, seconds % minute);
     if (seconds < day) return fmt::format("{}h{:02}m", seconds / hour, seconds % hour / minute);
     return fmt::format("{}d{:02}h", seconds / day, seconds % day / hour);
+}
+
+std::string time_of_day(std::chrono::nanoseconds moment) {
+    return moment_text(moment, "%T", localtime_r);
+}
+
+std::string utc_timestamp(std::chrono::nanoseconds moment) {
+    return moment_text(moment, "%FT%T", gmtime_r) + 'Z';
 }
 
 }  // namespace lispgped::cli

@@ -69,7 +69,7 @@ struct DecodeOptions {
     std::optional<wire::Dialect> dialect;
 };
 
-int run(const CommonOptions& common);
+int run(const CommonOptions& common, const std::string& version);
 int check(const CommonOptions& common);
 int show(const CommonOptions& common, const ShowOptions& options);
 int reload(const CommonOptions& common);

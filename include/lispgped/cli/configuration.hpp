@@ -1,0 +1,13 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "lispgped/config/settings.hpp"
+
+namespace lispgped::cli {
+
+/// Prints the file's errors and warnings on standard error. None if there are errors.
+std::optional<config::Settings> load_configuration(const std::string& path);
+
+}  // namespace lispgped::cli

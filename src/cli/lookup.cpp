@@ -1,0 +1,66 @@
+#include <fmt/core.h>
+#include <nlohmann/json.hpp>
+
+#include "lispgped/cli/table.hpp"
+#include "lispgped/cli/views.hpp"
+
+namespace lispgped::cli {
+namespace {
+
+std::string lookup_line(std::string_view label, const std::string& text, Style style = Style::plain) {
+    return fmt::format("  {:<8}{}\n", label, styled(text, style));
+}
+
+std::string spaced_octets(std::string_view hex) {
+    std::string spaced;
+    for (std::size_t at = 0; at < hex.size(); at += 2)
+        spaced.append(at == 0 ? "" : " ").append(hex.substr(at, 2));
+    return spaced;
+}
+
+std::string rloc_use(const Json& rloc) {
+    const double share = rloc.at("share");
+    std::string text = fmt::format("{}, priority {}, weight {}", rloc_text(rloc),
+                                   text_of(rloc.at("priority")), text_of(rloc.at("weight")));
+    if (rloc.at("state") != "up") text += fmt::format(", down ({})", text_of(rloc.at("down-by")));
+    if (share == 0) return text + ": not in use";
+    text += share == 1 ? ": all flows" : fmt::format(": {:.3g}% of flows", 100 * share);
+    if (rloc.at("source").is_null()) return text;
+    return fmt::format("{}, from {}, path MTU {}", text, text_of(rloc.at("source")),
+                       text_of(rloc.at("path-mtu")));
+}
+
+}  // namespace
+
+std::string draw_lookup(const Json& lookup) {
+    std::string text = styled(text_of(lookup.at("address")), Style::bold) + " in tunnel " +
+                       printable(text_of(lookup.at("tunnel"))) + '\n';
+    text += lookup_line("why", text_of(lookup.at("why")));
+    Json peer = lookup.at("peer");
+    if (!peer.is_null()) text += lookup_line("peer", text_of(peer), Style::bold);
+    for (const Json& rloc : lookup.at("rlocs")) {
+        if (rloc.at("peer") != peer) text += lookup_line("peer", text_of(rloc.at("peer")), Style::bold);
+        peer = rloc.at("peer");
+        const bool in_use = rloc.at("share") != 0;
+        text += lookup_line("rloc", rloc_use(rloc), in_use ? Style::plain : Style::faint);
+        if (!in_use) continue;
+        text += lookup_line("header", fmt::format("{} ({})", spaced_octets(text_of(rloc.at("header"))),
+                                                  text_of(rloc.at("dialect"))));
+        if (rloc.at("shims") != "") text += lookup_line("shims", spaced_octets(text_of(rloc.at("shims"))));
+    }
+    if (!lookup.at("drop").is_null()) text += lookup_line("drop", text_of(lookup.at("drop")), Style::bad);
+    return text;
+}
+
+int lookup(const CommonOptions& common, const LookupOptions& options) {
+    const Json result = Connection(common).ask(
+        {.command = daemon::Command::lookup, .tunnel = options.tunnel, .address = options.address});
+    if (common.json) {
+        print_json(result);
+    } else {
+        fmt::print("{}", draw_lookup(result));
+    }
+    return result.at("drop").is_null() ? exit_done : exit_failed;
+}
+
+}  // namespace lispgped::cli
