@@ -156,7 +156,7 @@ Action declare_decode(CLI::App& verb, Arguments& given) {
     return [&] { return decode(given.common, given.decode); };
 }
 
-inline Action declare_doctor(CLI::App& verb, Arguments& given) {
+Action declare_doctor(CLI::App& verb, Arguments& given) {
     add_file(verb, given);
     add_json(verb, given);
     add_socket(verb, given);
@@ -184,7 +184,7 @@ const std::vector<Verb> verbs{
     Verb{"lookup", "Say which peer, RLOC and header an address gets, and why", declare_lookup},
     Verb{"capture", "Show outer packets with their verdicts, or save them", declare_capture},
     Verb{"decode", "Explain the LISP packets in a capture file", declare_decode},
-    // Verb{"doctor", "Check this host against a configuration", declare_doctor},
+    Verb{"doctor", "Check this host against a configuration", declare_doctor},
     // Verb{"demo", "Pass real traffic between throwaway sites", declare_demo},
 };
 

@@ -39,7 +39,7 @@ TEST_CASE("a capture header keeps every field") {
                                  63,
                                  true};
     daemon::CaptureRing::Header octets;
-    write_capture_header({1400, forward::Nanoseconds(1LL << 60), 9, false, true, outer, 0xabcde,
+    daemon::write_capture_header({1400, forward::Nanoseconds(1LL << 60), 9, false, true, outer, 0xabcde,
                           wire::Dialect::draft07, 0, "fifteen-letters"},
                          octets);
     const daemon::CaptureHeader read = daemon::read_capture_header(octets);
