@@ -162,8 +162,8 @@ On a tunnel, and on a peer. A peer's key replaces the tunnel's whole key: *dscp:
 
 *ttl.model* (auto)
 	*pipe* sends *value*. *uniform* copies the inner TTL out, and on exit keeps the
-	smaller of the two. *auto* is pipe for P=1 and uniform for P=0. A *value*
-	without *model* means *pipe*.
+	smaller of the two; frames and NSH packets always get *value*. *auto* is pipe
+	for P=1 and uniform for P=0. A *value* without *model* means *pipe*.
 
 *ttl.value* (64)
 	The outer TTL, 1 to 255.

@@ -44,6 +44,10 @@ DscpPolicy read_dscp(const Field& field, const TunnelDraft& draft) {
     if (value) dscp.value = value->is("inherit") ? std::nullopt : to_dscp(*value);
     dscp.map = read_dscp_table<wire::Dscp>(section.find("map"), to_dscp);
     dscp.pcp = read_dscp_table<std::uint8_t>(draft.find_for({Mode::tap}, section, "pcp"), number_in(0, 7));
+    if (dscp.model == Model::uniform &&
+        (!dscp.map.empty() || (draft.tunnel.mode == Mode::tun && dscp.value > wire::Dscp{0}))) {
+        field.warning("uniform copies the DSCP of an IP packet, whatever value and map say");
+    }
     return dscp;
 }
 

@@ -227,6 +227,8 @@ TEST_CASE("what is valid but probably not meant is a warning") {
         return warnings_of("tunnels: {a: {" + peers + "}, b: {iid: 1, " + key + ", " + peers + "}}");
     };
     CHECK(rivals("table: 254").find("tunnel \"a\" routes 10.0.0.0/8 in the same table") != std::string::npos);
+    CHECK(warnings_of(with_tunnel("dscp: {model: uniform, value: ef}")).find("whatever value") !=
+          std::string::npos);
     CHECK(rivals("table: 7").empty());
     CHECK(rivals("routes: false").empty());
     CHECK(warnings_of(with_tunnel("rate-limit: {rate: 10mbps}")).find("is 80mbit") != std::string::npos);
