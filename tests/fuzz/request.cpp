@@ -1,0 +1,31 @@
+// Requests on the control socket.
+
+#include "input.hpp"
+#include "lispgped/config/unicode.hpp"
+#include "lispgped/daemon/control_protocol.hpp"
+
+namespace lispgped::fuzz {
+namespace {
+
+void answer_request(std::string_view line) {
+    daemon::Request request;
+    try {
+        request = daemon::parse_request(line);
+    } catch (const daemon::BadRequest& refusal) {
+        const auto answer = daemon::error_line(refusal.what(), true);
+        require(answer.ends_with('\n') && config::is_printable(answer.substr(0, answer.size() - 1)),
+                "a refusal is one printable line");
+        return;
+    }
+    const auto written = daemon::request_line(request);
+    require(written.size() > daemon::max_request_size || daemon::parse_request(written) == request,
+            "a request reads back as it was written");
+}
+
+}  // namespace
+}  // namespace lispgped::fuzz
+
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+    lispgped::fuzz::answer_request(lispgped::fuzz::as_text(data, size));
+    return 0;
+}
