@@ -6,10 +6,9 @@
 
 #include "lispgped/config/settings.hpp"
 
+// To standard error; with priorities in place of timestamps when that is the journal.
 namespace lispgped::daemon::log {
 
-/// To standard error; with priorities in place of timestamps when that is the journal.
-void start();
 void set_level(config::LogLevel level);
 /// One line, whatever the text holds.
 void write(config::LogLevel level, std::string_view text);

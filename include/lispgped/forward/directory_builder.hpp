@@ -13,6 +13,7 @@ struct Reach {
     std::optional<wire::IpAddress> source;
     /// Of the first hop; 0 if unknown.
     unsigned mtu = 0;
+    bool operator==(const Reach&) const = default;
 };
 
 /// The facts from outside the configuration that go into tables.

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <map>
+#include <set>
+
+#include "lispgped/config/settings.hpp"
+#include "lispgped/daemon/event_loop.hpp"
+
+namespace lispgped::daemon {
+
+/// Keeps the addresses of RLOCs that are DNS names. Lookups run on a thread of their own, and one that fails
+/// leaves the last good answer standing.
+class RlocNames {
+public:
+    RlocNames(boost::asio::io_context& io, std::function<void()> on_change);
+
+    /// Looks up the names in these settings from now on, and waits a moment for those that are new.
+    void follow(const config::Settings& settings);
+    /// Forgets the addresses of names that are no longer followed.
+    void forget_others();
+    std::vector<wire::IpAddress> addresses_of(const std::string& name) const;
+
+private:
+    struct Known {
+        std::vector<wire::IpAddress> addresses;
+        bool failing = false;
+    };
+
+    void start_round(const std::vector<std::string>& names);
+    bool take_answers();
+
+    std::function<void()> on_change_;
+    std::set<std::string> followed_;
+    std::map<std::string, Known> known_;
+    /// Shared with the lookup threads, which may outlive us: getaddrinfo cannot be interrupted.
+    struct Mailbox;
+    std::shared_ptr<Mailbox> mailbox_;
+    ReadWatch answers_;
+    Alarm next_round_;
+};
+
+}  // namespace lispgped::daemon

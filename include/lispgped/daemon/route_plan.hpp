@@ -1,0 +1,34 @@
+#pragma once
+
+#include "lispgped/config/settings.hpp"
+#include "lispgped/host/links.hpp"
+#include "lispgped/host/routes.hpp"
+
+namespace lispgped::daemon {
+
+/// The addresses, routes and rules that tunnels need, each list sorted.
+///
+/// A prefix that covers an RLOC would draw our own outer packets into the tunnel. It goes into a table of
+/// the daemon's own, beside a `throw` route for each such RLOC, and a pair of rules for its length ranks it
+/// among the main table's routes by longest prefix. The underlay's routes are never copied, so they may
+/// change freely, and reverse-path filtering sees the RLOC where it really is.
+struct RoutePlan {
+    std::vector<host::Address> addresses;
+    std::vector<host::KernelRoute> routes;
+    std::vector<host::Rule> rules;
+};
+
+struct RoutedTunnel {
+    const config::Tunnel* settings = nullptr;
+    unsigned link = 0;
+};
+
+/// `underlay` is every address that outer packets go to, sorted. A `throw` route has `own_table` as its
+/// metric, which tells one daemon's from another's in a table that they share.
+RoutePlan plan_routes(const std::vector<RoutedTunnel>& tunnels, const std::vector<wire::IpAddress>& underlay,
+                      std::uint32_t own_table);
+
+/// By the control socket's path, which no two running daemons share.
+std::uint32_t own_table_for(const std::string& socket_path);
+
+}  // namespace lispgped::daemon
