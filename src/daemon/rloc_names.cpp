@@ -1,5 +1,6 @@
 #include "lispgped/daemon/rloc_names.hpp"
 
+#include <algorithm>
 #include <condition_variable>
 #include <mutex>
 #include <thread>

@@ -8,8 +8,8 @@ constexpr std::chrono::seconds echo_interval{1}, echo_patience{3}, echo_penalty{
 constexpr std::uint32_t nonce_present = 1U << 24;
 
 std::uint32_t fresh_nonce(const Locator& locator, Time now) {
-    const std::uint64_t random =
-        wire::mix(hash_value(locator.endpoint.address), now.time_since_epoch().count());
+    const auto random = static_cast<std::uint32_t>(
+        wire::mix(hash_value(locator.endpoint.address), now.time_since_epoch().count()));
     return nonce_present | (random & (locator.dialect == wire::Dialect::rfc9300 ? 0xffffff : 0xffff));
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <memory>
+
 #include "lispgped/config/settings.hpp"
 #include "lispgped/daemon/attempts.hpp"
 #include "lispgped/host/listener.hpp"
