@@ -73,7 +73,7 @@ CLI::Option* add_word(CLI::App& verb, const char* name, std::string& word, const
     return verb.add_option(name, word, help)->type_name("");
 }
 
-inline Action declare_run(CLI::App& verb, Arguments& given) {
+Action declare_run(CLI::App& verb, Arguments& given) {
     add_file(verb, given);
     add_socket(verb, given);
     return [&] { return run(given.common, LISPGPED_VERSION); };
@@ -163,7 +163,7 @@ Action declare_doctor(CLI::App& verb, Arguments& given) {
     return [&] { return doctor(given.common); };
 }
 
-inline Action declare_demo(CLI::App& verb, Arguments& given) {
+Action declare_demo(CLI::App& verb, Arguments& given) {
     add_word(verb, "SCENARIO", given.scenario, "mapping: sites that find each other through a map server")
         ->check(one_of({"mapping"}));
     return [&] { return demo(given.scenario); };
@@ -176,7 +176,7 @@ struct Verb {
 };
 
 const std::vector<Verb> verbs{
-    // Verb{"run", "Run the daemon in the foreground", declare_run},
+    Verb{"run", "Run the daemon in the foreground", declare_run},
     Verb{"check", "Validate a configuration", declare_check},
     Verb{"show", "Show tunnels, peers, routes, MACs, mappings or counters", declare_show},
     Verb{"reload", "Make the daemon read its configuration again", declare_reload},
@@ -185,7 +185,7 @@ const std::vector<Verb> verbs{
     Verb{"capture", "Show outer packets with their verdicts, or save them", declare_capture},
     Verb{"decode", "Explain the LISP packets in a capture file", declare_decode},
     Verb{"doctor", "Check this host against a configuration", declare_doctor},
-    // Verb{"demo", "Pass real traffic between throwaway sites", declare_demo},
+    Verb{"demo", "Pass real traffic between throwaway sites", declare_demo},
 };
 
 int refuse_usage(const CLI::App& app, const CLI::ParseError& error) {
