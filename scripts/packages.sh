@@ -24,7 +24,7 @@ packages_for() {
     case $1 in
         build | demo) names=$compile ;;
         lint) names="$compile $unit $clang $lint" ;;
-        test) names="$compile $unit $clang $lint $net iperf3 man-db strace zsh" ;;
+        test) names="$compile $unit $clang $lint $net libfaketime man-db strace zsh" ;;
         bench) names="$compile $unit $net fastd iperf3" ;;
         fuzz) names="$compile $unit $clang python3 python3-scapy" ;;
         soak) names="$compile $net" ;;
