@@ -6,6 +6,7 @@
 #include <fmt/core.h>
 #include <nlohmann/json.hpp>
 
+#include "lispgped/host/socket.hpp"
 #include "lispgped/mapping/control_plane.hpp"
 #include "lispgped/mapping/path_survey.hpp"
 #include "mapping_socket.hpp"
@@ -40,12 +41,11 @@ public:
         if (!error) socket_.bind(to_udp_endpoint({source_, 0}), error);
         if (!error) socket_.connect(remote, error);
         if (error) return finish("cannot send: " + error.message());
-        const int always = rloc_.is_ipv4() ? IP_PMTUDISC_DO : IPV6_PMTUDISC_DO;
-        if (::setsockopt(socket_.native_handle(), rloc_.is_ipv4() ? int{IPPROTO_IP} : int{IPPROTO_IPV6},
-                         rloc_.is_ipv4() ? IP_MTU_DISCOVER : IPV6_MTU_DISCOVER, &always,
-                         sizeof always) != 0) {
-            return finish("cannot forbid fragmentation");
-        }
+        const int fd = socket_.native_handle();
+        const bool whole = rloc_.is_ipv4()
+                               ? host::set_option(fd, IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DO)
+                               : host::set_option(fd, IPPROTO_IPV6, IPV6_MTU_DISCOVER, IPV6_PMTUDISC_DO);
+        if (!whole) return finish("cannot forbid fragmentation");
         listen();
         send_next();
     }

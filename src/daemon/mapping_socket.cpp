@@ -6,10 +6,12 @@
 #include <cstring>
 #include <system_error>
 
+#include "lispgped/host/socket.hpp"
+
 namespace lispgped::daemon {
 namespace {
 
-/// Room for a burst of registrations, as far as net.core.rmem_max allows.
+/// Room for a burst of registrations.
 constexpr int mapping_receive_buffer = 1 << 20;
 
 struct PacketInfoSpace {
@@ -71,7 +73,7 @@ MappingSocket::MappingSocket(boost::asio::io_context& io, const wire::IpAddress&
     boost::system::error_code error;
     socket_.open(endpoint.protocol(), error);
     if (error) throw std::system_error(error, "control plane: open a socket for " + local.to_string());
-    set_option(SOL_SOCKET, SO_RCVBUF, mapping_receive_buffer);
+    host::enlarge_buffers(socket_.native_handle(), mapping_receive_buffer);
     set_option(IPPROTO_IP, IP_FREEBIND, 1);
     if (address.is_ipv4()) {
         set_option(IPPROTO_IP, IP_PKTINFO, 1);
@@ -85,24 +87,24 @@ MappingSocket::MappingSocket(boost::asio::io_context& io, const wire::IpAddress&
         for (const auto& other : ours) other->set_option(SOL_SOCKET, SO_REUSEADDR, allowed);
         set_option(SOL_SOCKET, SO_REUSEADDR, allowed);
     };
-    if (!ours.empty()) allow_overlap(1);
+    if (!ours.empty() || !address.is_unspecified()) allow_overlap(1);
     socket_.bind(endpoint, error);
     allow_overlap(0);
     if (error) throw std::system_error(error, "control plane: bind " + local.to_string());
 }
 
 void MappingSocket::set_option(int level, int option, int value) {
-    if (::setsockopt(socket_.native_handle(), level, option, &value, sizeof value) != 0) {
+    if (!host::set_option(socket_.native_handle(), level, option, value)) {
         throw std::system_error(errno, std::generic_category(), "control plane: set a socket option");
     }
 }
 
 std::optional<mapping::Arrival> MappingSocket::receive(wire::MutableBytes buffer) {
-    boost::asio::ip::udp::endpoint sender;
+    host::SocketAddress sender;
     PacketInfoSpace space;
     iovec data{buffer.data(), buffer.size()};
-    msghdr message{.msg_name = sender.data(),
-                   .msg_namelen = static_cast<socklen_t>(sender.capacity()),
+    msghdr message{.msg_name = sender.get(),
+                   .msg_namelen = host::SocketAddress::capacity,
                    .msg_iov = &data,
                    .msg_iovlen = 1,
                    .msg_control = space.octets.data(),
@@ -110,19 +112,15 @@ std::optional<mapping::Arrival> MappingSocket::receive(wire::MutableBytes buffer
     const ssize_t size = ::recvmsg(socket_.native_handle(), &message, MSG_DONTWAIT);
     const auto asked = size < 0 ? std::nullopt : address_asked(message);
     if (!asked) return std::nullopt;
-    const wire::IpAddress from = address_.is_ipv4() ? address_in(sender.address().to_v4().to_bytes())
-                                                    : address_in(sender.address().to_v6().to_bytes());
-    return mapping::Arrival{{from, sender.port()}, *asked, buffer.first(size)};
+    return mapping::Arrival{sender.endpoint(), *asked, buffer.first(size)};
 }
 
 std::error_code MappingSocket::send(const mapping::Datagram& datagram) {
-    auto receiver = to_udp_endpoint(datagram.to);
+    host::SocketAddress receiver{datagram.to};
     PacketInfoSpace space;
     iovec data{const_cast<std::uint8_t*>(datagram.octets.data()), datagram.octets.size()};
-    msghdr message{.msg_name = receiver.data(),
-                   .msg_namelen = static_cast<socklen_t>(receiver.size()),
-                   .msg_iov = &data,
-                   .msg_iovlen = 1};
+    msghdr message{
+        .msg_name = receiver.get(), .msg_namelen = receiver.size(), .msg_iov = &data, .msg_iovlen = 1};
     if (datagram.from && address_.is_unspecified()) choose_source(message, space, *datagram.from);
     if (::sendmsg(socket_.native_handle(), &message, MSG_DONTWAIT) >= 0) return {};
     return {errno, std::generic_category()};

@@ -15,8 +15,9 @@ boost::asio::ip::udp::endpoint to_udp_endpoint(const wire::Endpoint& endpoint);
 /// Port 4342 on one address, or on all of a family. It tells, and chooses, our address for each datagram.
 class MappingSocket {
 public:
-    /// The address need not exist yet. `ours` are those that the new one may overlap until a reload closes
-    /// them; another program's socket is never shared. Throws std::system_error.
+    /// The address need not exist yet. It may overlap `ours`, which a reload is about to close, and a named
+    /// address may stand beside another LISP router that allows it; never beside a second lispgped.
+    /// Throws std::system_error.
     MappingSocket(boost::asio::io_context& io, const wire::IpAddress& address,
                   const std::vector<std::shared_ptr<MappingSocket>>& ours);
 

@@ -8,7 +8,7 @@
 namespace lispgped::wire {
 namespace {
 
-constexpr std::uint64_t leading_ones(unsigned count) {
+constexpr std::uint64_t eid_mask(unsigned count) {
     return count == 0 ? 0 : ~std::uint64_t{0} << (64 - std::min(count, 64U));
 }
 
@@ -39,8 +39,8 @@ Prefix Eid::prefix() const {
 Eid Eid::widened(unsigned length) const {
     if (length >= length_) return *this;
     Eid wider = *this;
-    wider.high_ &= leading_ones(length);
-    wider.low_ &= leading_ones(length > 64 ? length - 64 : 0);
+    wider.high_ &= eid_mask(length);
+    wider.low_ &= eid_mask(length > 64 ? length - 64 : 0);
     wider.length_ = static_cast<std::uint8_t>(length);
     return wider;
 }
