@@ -10,6 +10,7 @@
 namespace lispgped::daemon::log {
 namespace {
 
+constexpr std::size_t longest_log_line = 4096;
 // By config::LogLevel.
 constexpr std::array spdlog_levels{spdlog::level::debug, spdlog::level::info, spdlog::level::warn,
                                    spdlog::level::err};
@@ -43,8 +44,8 @@ void set_level(config::LogLevel level) {
 
 void write(config::LogLevel level, std::string_view text) {
     const auto index = static_cast<std::size_t>(level);
-    const std::string line =
-        std::string(output().journal ? journal_priorities.at(index) : "") + config::printable(text);
+    const std::string line = std::string(output().journal ? journal_priorities.at(index) : "") +
+                             config::printable(text, longest_log_line);
     output().logger.log(spdlog_levels.at(index), spdlog::string_view_t(line));
 }
 

@@ -23,8 +23,8 @@ Request route_request(std::uint16_t type, int flags, const KernelRoute& route) {
                     rtmsg{.rtm_family = address_family(route.prefix.address.family()),
                           .rtm_dst_len = route.prefix.length,
                           .rtm_protocol = route_protocol,
-                          .rtm_scope = on_link ? RT_SCOPE_LINK : RT_SCOPE_UNIVERSE,
-                          .rtm_type = is_throw ? RTN_THROW : RTN_UNICAST});
+                          .rtm_scope = static_cast<std::uint8_t>(on_link ? RT_SCOPE_LINK : RT_SCOPE_UNIVERSE),
+                          .rtm_type = static_cast<std::uint8_t>(is_throw ? RTN_THROW : RTN_UNICAST)});
     request.put_address(RTA_DST, route.prefix.address)
         .put_u32(RTA_TABLE, route.table)
         .put_u32(RTA_PRIORITY, route.metric);
