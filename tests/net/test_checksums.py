@@ -152,12 +152,12 @@ def test_zero_over_ipv6_needs_an_explicit_local_address(lab, setting):
 def test_only_refused_zero_checksums_are_logged(lab):
     rig = Rig(lab, {name: TUNNELS[name] for name in ("zero6", "pinned6")})
     rig.device("zero6")
-    assert_delivered(rig, "zero6", 0)
-    rig.send(b"short")
-    rig.daemon.wait_for_log("short")
-    assert "checksum" not in rig.daemon.log()
+    for _ in range(3):
+        assert_delivered(rig, "zero6", 0)
     inject(rig, "pinned6", 0)
-    rig.daemon.wait_for_log("zero-checksum")
+    rig.daemon.wait_for_log(r"\b1 zero-checksum")
+    rig.daemon.stop()
+    assert rig.daemon.log().count("checksum") == 1
 
 
 def test_probes_keep_their_checksum(lab):

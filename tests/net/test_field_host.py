@@ -61,7 +61,7 @@ def snapshot(namespace):
 MEDDLING = {
     "tun-deleted": ["link delete blue"],
     "tap-deleted": ["link delete lan", "link delete port"],
-    "routes-flushed": ["route flush dev blue proto 141 table all", "route delete fd00:2::/32"],
+    "routes-flushed": ["route flush proto 141 table all"],
     "addresses-flushed": ["address flush dev blue", "address flush dev lan"],
     "down-and-up": [f"link set {name} {state}" for state in ("down", "up") for name in ("blue", "lan")],
     "underlay-down-and-up": ["link set u down", "link set u up"],

@@ -80,6 +80,11 @@ def test_loss_and_reordering_are_reported_for_each_peer(rig):
         assert (figures["received"], figures["lost"], figures["reordered"]) == expected
 
 
+def test_an_option_that_lacks_the_fields_that_it_names_is_dropped(rig):
+    with rig.daemon.dropping("bad-shim"):
+        rig.send(gpe(0x81, 4) + shim(IPV4, EDGE_TO_EDGE, bytes.fromhex("1234b000")) + bytes(udp(4, True)))
+
+
 def test_a_32_bit_number_may_wrap(rig):
     feed(rig, "wraps", 2, SEQUENCE_32, "I", [[n % 2**32] for n in range(2**32 - 2, 2**32 + 2)])
     figures = report(rig.daemon, "wraps", "far", 4)

@@ -1,8 +1,8 @@
 """Against Linux's VXLAN-GPE device, whose header is the same bytes: an endpoint that we did not write."""
 import pytest
-from scapy.utils import RawPcapReader
 
 from harness import transfer
+from harness.packets import read_capture
 from harness.rig import Outer, Rig, far, is_datagram, tunnel
 from harness.sites import TUN, routed
 
@@ -25,8 +25,7 @@ def test_tcp_passes_both_ways_with_the_kernel(lab, underlay, offload):
 
 
 def captured(path):
-    with RawPcapReader(str(path)) as reader:
-        outers = [Outer(data[14:]) for data, _ in reader if is_datagram(data)]
+    outers = [Outer(data[14:]) for data in read_capture(path) if is_datagram(data)]
     return [outer for outer in outers if outer.port == 4341]
 
 

@@ -1,8 +1,7 @@
 """NSH (RFC 8300) as Next Protocol 4. Frames are raw, so the kernel needs no NSH support."""
 import pytest
-from scapy.utils import RawPcapReader
 
-from harness.packets import CE, ETHERNET, IPV4, NSH, frame, gpe, shim, tag_of, udp
+from harness.packets import CE, ETHERNET, IPV4, NSH, frame, gpe, read_capture, shim, tag_of, udp
 from harness.rig import Rig, far, tunnel
 
 ETHERNET_HEADER = bytes.fromhex("020000000002 020000000001 894f")
@@ -90,20 +89,15 @@ def test_nsh_may_follow_a_shim(rig):
     assert_arrives(rig, gpe(0xFE, IID) + shim(NSH, body=b"data"), nsh())
 
 
-def first_frame(path):
-    with RawPcapReader(str(path)) as reader:
-        return next(reader)[0]
-
-
 def test_the_captured_nsh_frame_is_carried(rig, captures):
-    captured = first_frame(captures / "tcpdump-nsh.pcap")
+    captured = read_capture(captures / "tcpdump-nsh.pcap")[0]
     outer = rig.outbound("chain", captured)
     assert (outer.destination, outer.inner) == (far(2), captured[14:])
     assert_arrives(rig, outer.header, outer.inner)
 
 
 def test_the_captured_gpe_datagram_is_read_and_reproduced(rig, captures):
-    datagram = first_frame(captures / "tcpdump-nsh-over-vxlan-gpe.pcap")[14 + 20 + 8:]
+    datagram = read_capture(captures / "tcpdump-nsh-over-vxlan-gpe.pcap")[0][14 + 20 + 8:]
     assert_arrives(rig, datagram[:8], datagram[8:])
     assert rig.outbound("chain", ETHERNET_HEADER + datagram[8:]).data == datagram
 

@@ -74,7 +74,6 @@ BAD = {
     "cut-in-body": ("bad-shim", chain(1, IPV4, [0xFE])[:-1]),
     "longer-than-the-datagram": ("bad-shim", gpe(0xFE, 1) + bytes.fromhex("01ff0001") + V4),
     "second-cut": ("bad-shim", chain(1, IPV4, [0xFE, 0xFF])[:-5]),
-    "ioam-without-its-fields": ("bad-shim", gpe(0x81, 1) + shim(IPV4, 3, bytes.fromhex("0001b000")) + V4),
     "no-payload": ("short", chain(1, IPV4, [0xFE])),
     "reserved-payload": ("unknown-next-protocol", chain(1, 0, [0xFE]) + V4),
     "experimental-payload": ("experimental-protocol", chain(1, 0x7E, [0xFE]) + V4),

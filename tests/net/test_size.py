@@ -1,6 +1,4 @@
 """Device MTU, too-big answers and fragments, with the far end played by hand."""
-import socket
-
 import pytest
 from scapy.layers.inet import ICMP, IP, UDP, fragment
 from scapy.layers.inet6 import ICMPv6PacketTooBig, IPv6, IPv6ExtHdrFragment, fragment6
@@ -93,13 +91,9 @@ def test_one_octet_too_many_is_answered_with_the_size_that_fits(rig, underlay, v
         size, quoted = told(rig.device(name).receive())
     assert size == fits
     assert packet.startswith(quoted) and len(quoted) >= (28 if version == 4 else 1232)
-    assert len(rig.collect_until(send_marker(rig, name, version))) == 1
-
-
-def send_marker(rig, name, version):
     marker = udp(version)
     rig.device(name).send(marker)
-    return marker
+    assert not any(b"...." in data for data in rig.wire.until(tag_of(marker)))
 
 
 @EACH_UNDERLAY
@@ -172,10 +166,8 @@ def test_too_big_answers_are_rate_limited(lab):
     assert 1 <= len(device.drain()) < 1500
 
 
-def test_an_icmp_error_is_never_answered_with_another(rig):
-    error = ip(4) / ICMP(type=3, code=1) / tag(1472)
-    device = rig.device("tun4")
-    with rig.daemon.dropping("too-big", 2):
-        device.send(error, udp(4, size=1500))
-    assert told(device.receive())[1][9] == socket.IPPROTO_UDP
+def test_an_oversize_icmp_error_is_carried_since_it_may_not_be_answered(rig):
+    error, device = bytes(ip(4) / ICMP(type=3, code=1) / tag(1472)), rig.device("tun4")
+    device.send(error)
+    assert reassembled(rig, error)[8:] == error
     assert device.drain() == []

@@ -4,7 +4,7 @@ import time
 import pytest
 
 from harness import wait_until
-from harness.packets import BROADCAST, ETHERNET, frame, gpe
+from harness.packets import BROADCAST, ETHERNET, frame, gpe, tag_of
 from harness.rig import Rig, far, tunnel
 
 STATIC = "02:00:00:00:00:33"
@@ -33,14 +33,13 @@ def hear(rig, name, mac, peer, destination=BROADCAST):
     rig.inbound(name, header, frame(inbound=True, src=mac, dst=destination), source=SOURCE[peer])
 
 
-def recipients(rig, name, mac, **fields):
+def recipients(rig, name, mac):
     """The peers that are sent a frame to this MAC, once for each copy."""
-    packet, marker = bytes(frame(dst=mac, **fields)), bytes(frame(dst=BROADCAST))
-    rig.device(name).send(packet, marker)
-    outers = []
-    while [outer.inner for outer in outers].count(marker) < len(PEERS):
+    packet, marker = bytes(frame(dst=mac)), bytes(frame(dst=mac))
+    outers = [rig.outbound(name, packet)]
+    rig.device(name).send(marker)  # of the same flow, and in a later batch, so it follows every copy
+    while outers[-1].inner != marker:
         outers += rig.collect(1)
-    assert {outer.inner for outer in outers} <= {packet, marker}
     return sorted(OWNER[outer.destination] for outer in outers if outer.inner == packet)
 
 
@@ -66,9 +65,12 @@ def test_a_station_is_learned_in_its_own_iid_only(rig):
 
 
 def test_nothing_from_one_peer_goes_to_another(rig):
-    for destination in (BROADCAST, STATIC, "02:00:00:00:99:99"):
-        hear(rig, "lan", "02:00:00:00:0a:02", "two", destination)
-    assert recipients(rig, "lan", STATIC) == ["three"]  # which insists that nothing else was sent
+    mac = "02:00:00:00:0a:02"
+    for destination in (BROADCAST, STATIC, "02:00:00:00:99:99", BROADCAST):
+        hear(rig, "lan", mac, "two", destination)
+    marker = frame(dst=STATIC)
+    rig.device("lan").send(marker)
+    assert not any(bytes.fromhex(mac.replace(":", "")) in data for data in rig.wire.until(tag_of(marker)))
 
 
 def test_a_move_between_peers_is_followed_at_once(rig):
@@ -82,9 +84,8 @@ def test_a_move_between_peers_is_followed_at_once(rig):
 def test_a_station_that_moves_to_our_side_is_forgotten(rig):
     mac = "02:00:00:00:0a:04"
     hear(rig, "lan", mac, "two")
-    rig.device("lan").send(frame(src=mac, dst=BROADCAST))
-    rig.collect(len(PEERS))
-    assert recipients(rig, "lan", mac) != ["two"]
+    rig.outbound("lan", frame(src=mac, dst=BROADCAST))
+    assert recipients(rig, "lan", mac) == EVERYONE
     assert mac not in table(rig, "lan")
 
 

@@ -32,18 +32,18 @@ def sites(module_lab):
     return made
 
 
-def copies_at_each_tap(sites, origin, packet):
-    """How often each daemon delivers a frame. A broadcast from every site flushes every path, twice."""
+def assert_arrives_once(sites, origin, packet, targets):
+    """And nowhere else. Two rounds of broadcasts from every site flush out any copy still on its way."""
     for site in sites.values():
         site.tap.drain()
     sites[origin].nic.send(packet)
-    seen = {number: [] for number in SITES}
+    for number in targets:
+        sites[number].tap.receive(bytes(packet))
     for sender in [origin, *SITES, *SITES]:
         marker = frame(src=sites[sender].nic.mac, dst=BROADCAST)
         sites[sender].nic.send(marker)
         for number in set(SITES) - {sender}:
-            seen[number] += sites[number].tap.until(tag_of(marker))
-    return [seen[number].count(bytes(packet)) for number in SITES]
+            assert bytes(packet) not in sites[number].tap.until(tag_of(marker)), f"a stray copy at {number}"
 
 
 @pytest.mark.parametrize("one, other", itertools.permutations(SITES, 2))
@@ -58,15 +58,15 @@ def test_arp_neighbour_discovery_and_tcp_pass(sites, one, other):
 @pytest.mark.parametrize("origin", SITES)
 def test_a_flooded_frame_arrives_once_at_each_other_site_and_never_returns(sites, origin, destination):
     packet = frame(src=sites[origin].nic.mac, dst=destination)
-    assert copies_at_each_tap(sites, origin, packet) == [int(number != origin) for number in SITES]
+    assert_arrives_once(sites, origin, packet, set(SITES) - {origin})
 
 
 @pytest.mark.parametrize("origin, target", itertools.permutations(SITES, 2))
 def test_known_unicast_reaches_one_peer_only(sites, origin, target):
     packet = frame(src=sites[origin].nic.mac, dst=sites[target].nic.mac)
-    assert copies_at_each_tap(sites, origin, packet) == [int(number == target) for number in SITES]
-    assert {"mac": sites[target].nic.mac, "peer": f"site{target}"}.items() <= next(
-        row for row in sites[origin].daemon.show("macs") if row["mac"] == sites[target].nic.mac).items()
+    assert_arrives_once(sites, origin, packet, {target})
+    learned = {row["mac"]: row["peer"] for row in sites[origin].daemon.show("macs")}
+    assert learned[sites[target].nic.mac] == f"site{target}"
 
 
 def test_a_host_that_moves_is_reached_as_soon_as_it_sends(module_lab, sites):

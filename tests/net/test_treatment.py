@@ -93,7 +93,9 @@ def test_dscp_on_entry(path, policy, inner, outer):
     ("default", 1, 64), ("default", 255, 64), ("fixed", 100, 9), ("uniform", 1, 1), ("uniform", 255, 255),
     ("peer", 5, 200)])
 def test_ttl_on_entry(path, policy, inner, outer):
-    assert [path.enter(policy, *payload, ttl=inner).ttl for payload in PAYLOADS] == [outer] * 8
+    # A frame is switched, not routed, so the TTL inside it is never copied.
+    expected = [outer] * 2 + [64 if policy == "uniform" else outer] * 6
+    assert [path.enter(policy, *payload, ttl=inner).ttl for payload in PAYLOADS] == expected
 
 
 @pytest.mark.parametrize("policy", ["default", "fixed", "inherit", "map"])
@@ -106,7 +108,7 @@ def test_pipe_leaves_the_inner_packet_alone_on_exit(path, policy):
 def test_uniform_copies_dscp_and_the_smaller_ttl_on_exit(path, outer_ttl, expected_ttl):
     for payload in PAYLOADS:
         path.assert_exit("uniform", *payload, inner=(EF << 2 | ECT0, 50), outer=(AF11 << 2, outer_ttl),
-                         expected=(AF11 << 2 | ECT0, expected_ttl))
+                         expected=(AF11 << 2 | ECT0, expected_ttl if payload in BARE else 50))
 
 
 def test_plain_lisp_copies_unless_the_file_sets_a_model(path):
@@ -185,6 +187,7 @@ def test_ecn_on_exit(path, inner, outer):
 # (TOS, TTL) along one flow. Each change is of one field, and runs between them invite merging.
 RUN = [marks for change in [(ECT0, 60), (CE, 60), (ECT0, 60), (EF << 2 | ECT0, 60), (EF << 2 | ECT1, 60),
                             (EF << 2 | ECT1, 59)] for marks in [change] * (1 if change[0] == CE else 4)]
+RUN_WITHOUT_TTL = [(tos, 64) for tos, _ in RUN]
 SOME_PAYLOADS = pytest.mark.parametrize("version, vids", [(4, None), (6, None), (4, ()), (6, (10,))])
 
 
@@ -195,15 +198,16 @@ def test_packets_marked_differently_never_share_a_send(path, version, vids):
     with path.rig.daemon.paused():
         device.send(*packets)
     outers = path.rig.collect(len(RUN))
-    assert [(outer.tos, outer.ttl) for outer in outers] == RUN
+    assert [(outer.tos, outer.ttl) for outer in outers] == (RUN if vids is None else RUN_WITHOUT_TTL)
     assert [outer.inner for outer in outers] == packets
 
 
 @SOME_PAYLOADS
 def test_every_segment_of_a_super_packet_is_marked(path, version, vids):
-    header = framed(ip(version, tos=EF << 2 | ECT0, ttl=33), vids and ())
+    header = framed(ip(version, tos=EF << 2 | ECT0, ttl=33), vids)
     path.rig.device(path.name("uniform", vids)).send_offloaded(*super_packet(header, tag(20_000), 1000))
-    assert {(outer.tos, outer.ttl) for outer in path.rig.collect(20)} == {(EF << 2 | ECT0, 33)}
+    marks = {(outer.tos, outer.ttl) for outer in path.rig.collect(20)}
+    assert marks == {(EF << 2 | ECT0, 33 if vids is None else 64)}
 
 
 @SOME_PAYLOADS
@@ -223,7 +227,7 @@ def test_packets_marked_differently_never_share_a_write(path, version, vids, mar
     for write in writes:
         marks = (write[IP].tos, write[IP].ttl) if version == 4 else (write[IPv6].tc, write[IPv6].hlim)
         delivered += [marks] * (len(write[TCP].payload) // 500)
-    assert delivered == RUN
+    assert delivered == (RUN if vids is None or marked == "inner" else RUN_WITHOUT_TTL)
     assert b"".join(bytes(write[TCP].payload) for write in writes) == b"".join(p[-500:] for p in packets)
     if not vids:
         assert (len(writes) < len(RUN)) == path.offload

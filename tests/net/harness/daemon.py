@@ -228,7 +228,7 @@ class Daemon:
 
     def post_mortem(self):
         """The end of the log and, if it still answers, its drops."""
-        text = "\n".join(self.log().splitlines()[-40:])
+        text = "\n".join(self.log().splitlines()[-25:])
         with contextlib.suppress(AssertionError, ValueError, OSError, subprocess.TimeoutExpired):
             text += f"\ndrops: {nonzero(json.loads(self.cli('show', 'drops', '--json', timeout=3).stdout))}"
         return text

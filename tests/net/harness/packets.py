@@ -9,7 +9,7 @@ from scapy.layers.inet import IP, TCP, UDP
 from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Dot1AD, Dot1Q, Ether
 from scapy.packet import Raw
-from scapy.utils import checksum
+from scapy.utils import RawPcapReader, checksum
 
 IPV4, IPV6, ETHERNET, NSH = 1, 2, 3, 4
 NEXT_PROTOCOL = {4: IPV4, 6: IPV6}
@@ -90,6 +90,12 @@ def flows(packet, count):
     """Copies of a UDP packet, each of its own flow. One port rises as the other falls: the checksum holds."""
     data, at = bytes(packet), len(packet) - len(packet[UDP])
     return [data[:at] + struct.pack("!HH", 20_000 + n, 20_000 - n) + data[at + 4:] for n in range(count)]
+
+
+def read_capture(path):
+    """The frames of a pcap file, as bytes."""
+    with open(path, "rb") as file:
+        return [data for data, _ in RawPcapReader(file)]
 
 
 def parse_ip(data):

@@ -97,10 +97,6 @@ class Rig:
         return [Outer(self.wire.receive(lambda data: is_datagram(data) and containing in data)[14:])
                 for _ in range(count)]
 
-    def collect_until(self, packet):
-        """Every datagram up to and including the one that carries this packet."""
-        return [Outer(data[14:]) for data in self.wire.until(tag_of(packet)) if is_datagram(data)]
-
     def outbound(self, name, packet):
         """Gives a tagged packet to a tunnel's device, and returns the datagram that carries it."""
         data = bytes(packet)

@@ -1,8 +1,9 @@
 """Waiting for a condition rather than for a time."""
+import os
 import time
 
 # Seconds. Only a failing test waits this long, so it is generous enough for a loaded machine.
-PATIENCE = 15.0
+PATIENCE = float(os.environ.get("LISPGPED_PATIENCE", 15))
 
 
 def wait_until(condition, what=None, timeout=PATIENCE):
