@@ -17,7 +17,7 @@ namespace lispgped::cli {
 namespace {
 
 /// After an interrupt: how long we go on printing what was waiting, and how long we wait for it.
-constexpr std::chrono::milliseconds print_after_stop{500}, wait_after_stop{5000};
+constexpr std::chrono::milliseconds print_after_stop{500}, wait_after_stop{10000};
 
 /// Takes records, and puts them out as text, JSON or pcapng.
 class CaptureOutput {
@@ -155,9 +155,10 @@ bool follow_capture(Connection& connection, CaptureOutput& output, bool prints) 
             connection.stop_sending();
             stopped = Clock::now();
         }
-        const Connection::Input input =
-            connection.receive(stopped ? wait_after_stop : std::chrono::milliseconds(100));
-        if (input == Connection::Input::ended || (stopped && input != Connection::Input::some)) return false;
+        const Connection::Input input = connection.receive(std::chrono::milliseconds(100));
+        const bool overdue = stopped && Clock::now() > *stopped + wait_after_stop;
+        if (input == Connection::Input::ended || (input == Connection::Input::none_yet && overdue))
+            return false;
     }
     return true;
 }
@@ -165,6 +166,7 @@ bool follow_capture(Connection& connection, CaptureOutput& output, bool prints) 
 }  // namespace
 
 int capture(const CommonOptions& common, const CaptureOptions& options) {
+    if (common.json && !options.output.empty()) throw Failure(exit_usage, "-w excludes --json");
     if (options.output == "-" && isatty(STDOUT_FILENO) != 0) {
         throw Failure(exit_usage, "pcapng is not for a terminal; give -w a file, or pipe it");
     }

@@ -123,8 +123,7 @@ Action declare_capture(CLI::App& verb, Arguments& given) {
     add_word(verb, "TUNNEL", given.capture.tunnel, "Only this tunnel's packets");
     add_json(verb, given, "Print one JSON object for each packet");
     verb.add_option("-w,--write", given.capture.output, "Write pcapng to FILE; - is standard output")
-        ->type_name("FILE")
-        ->excludes("--json");
+        ->type_name("FILE");
     const auto set_count = [&given](const std::string& text) {
         given.capture.count = whole_number("--count", text, 0xffffffff);
     };

@@ -76,7 +76,9 @@ std::string draw_overview(const Json& report, Earlier earlier) {
     if (!report.at("peers").empty()) text += '\n' + draw_peers(report.at("peers"), part_of(earlier, "peers"));
     text += '\n' + draw_counters(drop_view, report.at("drops"), part_of(earlier, "drops"));
     if (report.at("control").is_null()) return text;
-    return text + '\n' + draw_refusals(report.at("control"), part_of(earlier, "control"));
+    const std::string refusals = draw_refusals(report.at("control"), part_of(earlier, "control"));
+    if (refusals != refusal_view.when_empty) text += '\n' + refusals;
+    return text + "\nUDP 4342 is open: see \"show mappings\" and \"show control\".\n";
 }
 
 }  // namespace

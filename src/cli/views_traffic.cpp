@@ -70,6 +70,11 @@ std::string iid_text(const Json& tunnel) {
     return text_of(tunnel.at("iid")) + (vlans != 0 ? " +" + counted(vlans, "VLAN") : "");
 }
 
+std::string peers_text(const Json& tunnel) {
+    const Json& cached = tunnel.at("mappings");
+    return text_of(tunnel.at("peers")) + (cached != 0 ? " +" + text_of(cached) + " cached" : "");
+}
+
 /// A row for each RLOC, with the first three cells left for the peer.
 std::vector<Row> rloc_rows(const Json& peer) {
     std::vector<Row> rows;
@@ -131,7 +136,7 @@ std::string draw_tunnels(const Json& tunnels, Earlier earlier) {
                         text_of(tunnel.at("mtu")),
                         local[0],
                         addresses.empty() ? "-" : address(0),
-                        text_of(tunnel.at("peers"))});
+                        peers_text(tunnel)});
         traffic.append(rows.back(), tunnel);
         for (std::size_t at = 1; at < std::max(local.size(), addresses.size()); ++at) {
             rows.push_back({{}, {}, {}, {}, at < local.size() ? local[at] : "", address(at)});

@@ -115,6 +115,8 @@ private:
         if (!capture_ || std::exchange(stopped_, true)) return;
         tap_.stop(capture_);
         seat_->reserved = false;
+        const bool is_writing = socket_.is_open() && !records_.empty();
+        if (is_writing) hang_up_after(answer_time);
     }
 
     void send_records() {
@@ -123,6 +125,7 @@ private:
         if (records_.empty() && !stopped_) return set_timer(capture_poll, &ControlClient::send_records);
         const bool last = records_.empty();
         if (last) capture_->finish(records_);
+        if (stopped_) hang_up_after(answer_time);
         boost::asio::async_write(socket_, boost::asio::buffer(records_),
                                  [self = shared_from_this(), last](auto error, std::size_t) {
                                      if (error || last) return self->hang_up();

@@ -2,7 +2,7 @@
 
 namespace lispgped::cli {
 
-/// From here on the first SIGINT, SIGTERM or SIGHUP only asks the verb to finish. A second ends it at once.
+/// From here on SIGINT, SIGTERM and SIGHUP only ask the verb to finish. Another, seconds later, ends it.
 void catch_interrupts();
 bool interrupted();
 
