@@ -6,7 +6,7 @@ from scapy.layers.l2 import Ether
 
 from harness import transfer, wait_until
 from harness.packets import ETHERNET, NEXT_PROTOCOL, frame, gpe, ip, super_packet, tag, tag_of, udp
-from harness.rig import FAR, NEAR, Rig, far, tunnel
+from harness.rig import FAR, NEAR, Rig, assert_refused, far, tunnel
 from harness.sites import both, far_address
 
 SECOND = "2001:db8::11"
@@ -142,11 +142,7 @@ def test_a_wrong_checksum_is_never_delivered(rig, name):
 
 @pytest.mark.parametrize("setting", ["send", "accept"])
 def test_zero_over_ipv6_needs_an_explicit_local_address(lab, setting):
-    config = {"tunnels": {"blue": tunnel(1, underlay=6, **{"zero-checksum": {setting: True}})}}
-    daemon = lab.daemon(lab.namespace("a"), config, start=False)
-    daemon.start(wait=False)
-    assert daemon.wait() == 2
-    assert "local" in daemon.log()
+    assert_refused(lab, tunnel(1, underlay=6, **{"zero-checksum": {setting: True}}), "local")
 
 
 def test_only_refused_zero_checksums_are_logged(lab):

@@ -1,12 +1,13 @@
 """Each published form of the header against each combination of flags, sent and received."""
 import collections
 import functools
+import re
 
 import pytest
 
 from harness import wait_until
 from harness.packets import ETHERNET, IPV4, frame, gpe, ip, tag, udp
-from harness.rig import Rig, far, tunnel
+from harness.rig import Rig, assert_refused, far, tunnel
 
 DIALECTS = ["rfc9305", "rfc9300", "draft-12", "draft-07", "draft-lewis-02"]
 GPE_DIALECTS = [dialect for dialect in DIALECTS if dialect != "rfc9300"]
@@ -90,6 +91,33 @@ def test_each_peer_is_sent_its_own_dialect(rig, dialect):
     assert rig.daemon.peer("with-iid", dialect)["dialect"] == dialect
 
 
+# Asking for an echo, or giving the status of our one locator, or both. "nn" is an octet of a nonce.
+OPTIONAL = {
+    ("rfc9305", "locator-status"): "4c000001 00006401",
+    ("draft-lewis-02", "locator-status"): "4c000001 00006401",
+    ("draft-07", "locator-status"): "4c000001 00006401",
+    ("draft-07", "echo-nonce"): "acnnnn01 00006400",
+    ("draft-07", "echo-nonce", "locator-status"): "ecnnnn01 00006401",
+    ("rfc9300", "locator-status"): "48000000 00006401",
+    ("rfc9300", "echo-nonce"): "a8nnnnnn 00006400",
+    ("rfc9300", "echo-nonce", "locator-status"): "e8nnnnnn 00006401",
+}
+
+
+def test_optional_flags_are_sent_as_each_dialect_draws_them(lab):
+    rig = Rig(lab, {f"t{n}": tunnel(100, port=4400 + n, local=[far(1)], dialect=dialect,
+                                    **dict.fromkeys(options, True))
+                    for n, (dialect, *options) in enumerate(OPTIONAL)})
+    for n, (case, header) in enumerate(OPTIONAL.items()):
+        assert re.fullmatch(header.replace("n", "."), rig.outbound(f"t{n}", udp(4)).header.hex(" ", 4)), case
+
+
+@pytest.mark.parametrize("dialect, option", [("draft-12", "locator-status"), ("draft-12", "echo-nonce"),
+                                             ("rfc9305", "echo-nonce"), ("draft-lewis-02", "echo-nonce")])
+def test_a_flag_that_the_dialect_forbids_cannot_be_configured(lab, dialect, option):
+    assert_refused(lab, tunnel(1, local=[far(1)], dialect=dialect, **{option: True}), option)
+
+
 @pytest.mark.parametrize("dialect", GPE_DIALECTS)
 def test_every_gpe_dialect_carries_ethernet(rig, dialect):
     mac = f"02:00:00:00:00:0{site(dialect)}"
@@ -115,8 +143,4 @@ def test_a_nonce_is_never_echoed_where_the_header_has_no_room(rig, dialect):
                                   {"shims": [{"protocol": 0xFE, "type": 1, "data": "c0ffee00"}]}],
                          ids=["tap", "nsh", "ioam", "shim"])
 def test_what_needs_the_p_bit_is_refused_for_a_plain_lisp_peer(lab, keys):
-    config = {"tunnels": {"blue": tunnel(1, peer={"dialect": "rfc9300"}, **keys)}}
-    daemon = lab.daemon(lab.namespace("a"), config, start=False)
-    daemon.start(wait=False)
-    assert daemon.wait() == 2
-    assert "rfc9300" in daemon.log()
+    assert_refused(lab, tunnel(1, peer={"dialect": "rfc9300"}, **keys), "rfc9300")

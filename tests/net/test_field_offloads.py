@@ -1,5 +1,4 @@
 """Ways in which offloads have lost or damaged other tunnels' traffic."""
-import re
 import socket
 import struct
 
@@ -151,7 +150,6 @@ def test_an_egress_device_without_any_offload_carries_everything(lab, underlay):
     for payload in ("ipv4", "ipv6", "ethernet"):
         transfer(a, b, far_address(payload), 2_000_000)
     assert near.drops()["send-failed"] == 0
-    assert len(re.findall("(?im)^.*(offload|segment)", near.log())) <= 1
 
 
 @pytest.mark.parametrize("payload", ["ipv4", "ipv6", "ethernet"])

@@ -2,9 +2,9 @@
 import socket
 import struct
 
+from .lab import LINK_KINDS, address_commands
 from .namespace import family_of
 from .packets import checksums_hold, tag_of
-from .lab import LINK_KINDS, address_commands
 
 NEAR = {4: "192.0.2.1", 6: "2001:db8::1"}
 FAR = {4: "192.0.2.2", 6: "2001:db8::2"}
@@ -24,6 +24,14 @@ def tunnel(iid, mode="tun", underlay=4, peer=None, **keys):
     made = {"mode": mode, "iid": iid, "routes": False if mode == "tun" else None,
             "peers": {"far": {"rlocs": [FAR[underlay]], **claims, **(peer or {})}}, **keys}
     return {key: value for key, value in made.items() if value is not None}
+
+
+def assert_refused(lab, keys, complaint):
+    """Insists that the daemon will not run with this tunnel, and says why."""
+    daemon = lab.daemon(lab.namespace("a"), {"tunnels": {"blue": keys}}, start=False)
+    daemon.start(wait=False)
+    assert daemon.wait() == 2
+    assert complaint in daemon.log()
 
 
 class Outer:
