@@ -1,7 +1,7 @@
 """The harness must notice what it claims to notice, or every other test is hollow."""
 import pytest
 
-from harness import Stream, transfer
+from harness import Stream, transfer, wait_until
 
 
 @pytest.mark.parametrize("kind", ["veth", "wire", "plain"])
@@ -16,7 +16,9 @@ def test_a_stream_counts_loss(lab):
     a, b = lab.pair()
     b.nft("""table ip t { chain c { type filter hook input priority 0;
              ip protocol udp numgen inc mod 10 == 0 drop; }; }""")
-    assert Stream(a, b, "192.0.2.2", rate=50_000, count=100).finish(linger=0.5).lost == 10
+    stream = Stream(a, b, "192.0.2.2", rate=50_000, count=100)
+    wait_until(lambda: stream.tally.received >= 90)
+    assert stream.finish(linger=0).lost == 10
 
 
 def test_a_transfer_notices_damage(lab):
