@@ -16,7 +16,7 @@ TWO_PEERS = {name: {"rlocs": [far(n)], "prefixes": [f"10.{n}.0.0/16"]}
              for name, n in (("two", 2), ("three", 3))}
 TUNNELS = {"sends": tunnel(1, peers=TWO_PEERS, **IOAM), "lossy": tunnel(2, peers=TWO_PEERS, **IOAM),
            "moved": tunnel(3, ioam={"namespace": 7, "protocol": 0xFE}), "wraps": tunnel(4, **IOAM),
-           "jitters": tunnel(5, peers=TWO_PEERS, **IOAM)}
+           "jitters": tunnel(5, peers=TWO_PEERS, **IOAM), "doubles": tunnel(6, **IOAM)}
 
 
 @pytest.fixture(scope="module")
@@ -83,6 +83,23 @@ def test_loss_and_reordering_are_reported_for_each_peer(rig):
 def test_an_option_that_lacks_the_fields_that_it_names_is_dropped(rig):
     with rig.daemon.dropping("bad-shim"):
         rig.send(gpe(0x81, 4) + shim(IPV4, EDGE_TO_EDGE, bytes.fromhex("1234b000")) + bytes(udp(4, True)))
+
+
+def test_a_duplicate_does_not_cancel_a_loss(rig):
+    feed(rig, "doubles", 2, SEQUENCE_64, "Q", [[n] for n in (0, 1, 3, 4, 4, 1, 5)])
+    assert report(rig.daemon, "doubles", "far", 5)["lost"] == 1
+
+
+def test_a_sender_that_restarts_is_neither_loss_nor_reordering(lab):
+    a, b = lab.pair()
+    sender, receiver = (lab.daemon(namespace, {"tunnels": {"blue": routed(site, **IOAM)}})
+                        for site, namespace in ((1, a), (2, b)))
+    for _ in range(3):
+        assert Stream(a, b, "10.2.0.1", rate=20_000, count=200).finish().flawless
+        sender.stop()
+        sender.start()
+    figures = report(receiver, "blue", "site1", 600)
+    assert (figures["lost"], figures["reordered"]) == (0, 0)
 
 
 def test_a_32_bit_number_may_wrap(rig):

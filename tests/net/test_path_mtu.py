@@ -3,6 +3,7 @@ import pytest
 
 from harness import Stream, Transfer, transfer, wait_until
 from harness.packets import udp
+from harness.rig import OVERHEAD
 from harness.sites import address_of, both, connect, far_address, routed
 
 FAR_RLOC = {4: "198.51.100.2", 6: "2001:db8:b::2"}
@@ -43,6 +44,18 @@ def test_tcp_completes_through_a_router_with_a_narrow_far_link(lab, underlay, of
     wait_until(lambda: path_mtu(near, "site2") == 1300, "the path MTU to be shown")
     assert path_mtu(near, "nearby") == 1500
     assert (near.events()["too-big-sent"] > 0) == (payload != "ethernet")
+
+
+def test_a_host_behind_the_site_is_told_the_size_that_fits(lab, underlay):
+    a, _, b, _ = through_a_router(lab, underlay)
+    host = lab.namespace("host")
+    lab.veth(a, host, ("lan0", "e"), [(f"10.1.1.{n}/24", f"fd00:1:1::{n}/64") for n in (1, 2)], kind="wire")
+    a.forward()
+    a.sysctl("net.ipv4.conf.all.rp_filter", 1)
+    host.ip("route add default via 10.1.1.1", "route add ::/0 via fd00:1:1::1")
+    for payload, fits in (("ipv4", 1300 - OVERHEAD[underlay]), ("ipv6", 1280)):
+        transfer(host, b, far_address(payload), 500_000)
+        assert host.ip_json(f"route get {far_address(payload)}")[0]["metrics"][0]["mtu"] == fits
 
 
 def test_a_learned_path_mtu_expires(lab, underlay):

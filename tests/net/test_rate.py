@@ -20,7 +20,7 @@ TUNNELS = {
     "over4": tunnel(1, **LIMIT), "over6": tunnel(2, underlay=6, **LIMIT), "bulk": tunnel(3, **LIMIT),
     "whole": tunnel(4, peers={"two": peer(2), "three": peer(3), "own": peer(4, **LIMIT)}, **LIMIT),
     "one-peer": tunnel(5, peers={"two": peer(2, **LIMIT), "three": peer(3)}),
-    "receives": tunnel(6, **LIMIT), "refills": tunnel(7, **LIMIT),
+    "receives": tunnel(6, **LIMIT), "refills": tunnel(7, **LIMIT), "ordered": tunnel(8, **LIMIT),
 }
 
 
@@ -80,6 +80,14 @@ def test_the_bucket_refills(rig):
     offer_small(rig, "refills", "10.2.0.1")
     packet, device = bytes(udp(4, size=1000)), rig.device("refills")
     wait_until(lambda: offer(rig, 1, lambda: device.send(packet))[0], "a packet to pass again")
+
+
+def test_what_passes_keeps_its_order(rig):
+    packets = [bytes(udp(4, size=size)) for size in (1400, 64, 700) * 100]
+    sniffer, device = rig.far.port("u"), rig.device("ordered")
+    offer(rig, len(packets), lambda: device.send(*packets))
+    numbers = [packets.index(data[14 + 36:]) for data in sniffer.drain() if is_datagram(data)]
+    assert len(numbers) > 10 and numbers == sorted(numbers)
 
 
 def test_what_is_received_is_not_limited(rig):

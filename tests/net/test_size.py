@@ -130,6 +130,16 @@ def test_what_cannot_be_refused_travels_in_fragments(rig, underlay, mode, build)
 
 
 @EACH_UNDERLAY
+def test_fragmented_and_whole_datagrams_of_one_flow_keep_their_order(rig, underlay):
+    packets = [bytes(udp(4, size=size, flags=0)) for size in (100, 1500, 100, 1500, 1500, 1400, 100)]
+    device = rig.device(f"tun{underlay}")
+    with rig.daemon.paused():
+        device.send(*packets)
+    received = [reassembled(rig, packets[0])] + [rig.sink.recv(2048) for _ in packets[1:]]
+    assert [data[8:] for data in received] == packets
+
+
+@EACH_UNDERLAY
 def test_ipv6_of_1280_octets_passes_a_narrower_path(lab, underlay):
     rig = Rig(lab, {"blue": tunnel(1, underlay=underlay, mtu=1500)}, mtu=1280)
     packet = bytes(udp(6, size=1280))

@@ -4,7 +4,8 @@ import time
 import pytest
 
 from harness import wait_until
-from harness.packets import BROADCAST, ETHERNET, frame, gpe, tag_of
+from harness.packets import (BROADCAST, ETHERNET, checksums_hold, ether, frame, gpe, ip, super_packet, tag,
+                             tag_of)
 from harness.rig import Rig, far, tunnel
 
 STATIC = "02:00:00:00:00:33"
@@ -15,7 +16,10 @@ OWNER = {address: name for name, peer in PEERS.items() for address in peer["rloc
 EVERYONE = sorted(PEERS)
 TUNNELS = {"lan": tunnel(1, "tap", peers=PEERS), "other": tunnel(2, "tap", peers=PEERS),
            "brief": tunnel(3, "tap", peers=PEERS, learning={"ageing": "1s"}),
-           "small": tunnel(4, "tap", peers=PEERS, learning={"limit": 8})}
+           "small": tunnel(4, "tap", peers=PEERS, learning={"limit": 8}),
+           "varied": tunnel(5, "tap", peers={
+               **PEERS, "three": {**PEERS["three"], "dscp": {"value": "ef"}},
+               "four": {**PEERS["four"], "shims": [{"protocol": 0xFE, "type": 1, "data": "c0ffee00"}]}})}
 
 
 @pytest.fixture(scope="module")
@@ -51,6 +55,18 @@ def table(rig, name):
 def test_flooding_sends_one_copy_to_each_peer(rig, mac):
     with rig.daemon.counting("flooded", 2):
         assert recipients(rig, "lan", mac) == EVERYONE
+
+
+@pytest.mark.parametrize("size", [700, 5000], ids=["one-segment", "super-packet"])
+def test_each_flooded_copy_has_its_own_peers_policy_and_a_finished_checksum(rig, size):
+    payload, count = tag(size), -(-size // 1000)
+    rig.device("varied").send_offloaded(*super_packet(ether(dst="02:00:00:00:99:99") / ip(4), payload, 1000))
+    outers = rig.collect(3 * count, containing=b"." * 100)
+    for peer, dscp, shims in (("two", 0, 0), ("three", 46, 0), ("four", 0, 8)):
+        own = [outer for outer in outers if OWNER[outer.destination] == peer]
+        assert {outer.dscp for outer in own} == {dscp}
+        assert all(checksums_hold(outer.inner[shims + 14:]) for outer in own)
+        assert b"".join(outer.inner[shims + 54:] for outer in own) == payload
 
 
 def test_a_station_is_learned_in_its_own_iid_only(rig):
