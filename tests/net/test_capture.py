@@ -146,3 +146,12 @@ def test_a_capture_outlasts_a_reload_but_not_the_daemon(lab, tmp_path):
     own.daemon.stop()
     assert capture.wait(15) == 3
     assert "IID 101" in run_cli("decode", tmp_path / "out.pcapng", check=True).stdout
+
+
+def test_a_live_capture_can_be_piped_into_decode(rig):
+    capture = start(rig.daemon, "-w", "-")
+    decoder = rig.near.spawn([BINARY, "decode", "-", "--json"], stdin=capture.stdout, stdout=subprocess.PIPE)
+    rig.outbound("six", udp(6))
+    assert json.loads(decoder.stdout.readline())["destination"] == "[2001:db8::2]:4341"
+    capture.terminate()
+    assert (capture.wait(15), decoder.wait(15)) == (0, 0)

@@ -220,3 +220,18 @@ def test_mappings_as_a_site_and_its_map_server_show_them(lab):
     wait_until(lambda: lookup(near, "blue", "10.77.0.1")["drop"] == "negative-mapping", "a negative reply")
     b.udp("192.0.2.2").sendto(b"\x30", ("192.0.2.3", 4342))
     wait_until(lambda: re.search(r"^truncated +1 ", server.cli("show").stdout, re.M), "a refusal")
+
+
+def test_watch_on_a_terminal_outlasts_a_restart(lab):
+    daemon = lab.daemon(lab.pair()[0], both(1))
+    ours, theirs = pty.openpty()
+    command = [BINARY, "show", "tunnels", "--watch", "--socket", daemon.socket_path]
+    watcher = daemon.namespace.spawn(command, stdout=theirs, env={"TERM": "xterm", "NO_COLOR": "1"})
+    with open(ours, "rb") as screen, open(theirs, "wb"):
+        wait_until(lambda: screen.readline().startswith(b"\x1b[HTUNNEL"), "the first picture")
+        daemon.stop()
+        wait_until(lambda: b"cannot reach the daemon" in screen.readline(), "the outage")
+        daemon.start()
+        wait_until(lambda: b"\x1b[HTUNNEL" in screen.readline(), "the next picture")
+        watcher.send_signal(signal.SIGINT)
+        assert watcher.wait(15) == 0
