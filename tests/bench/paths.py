@@ -88,8 +88,8 @@ def far_tunnel(**keys):
     return tunnel(f"{FAR}/32", "192.0.2.1", f"{NEAR}/32", **keys)
 
 
-def lispgped(lab, underlay="veth", rloc="192.0.2.2", **keys):
-    return joined(lab, underlay, tunnel(f"{NEAR}/32", rloc, FAR_NETWORK, **keys), far_tunnel(**keys))
+def lispgped(lab, underlay="veth", **keys):
+    return joined(lab, underlay, tunnel(f"{NEAR}/32", "192.0.2.2", FAR_NETWORK, **keys), far_tunnel(**keys))
 
 
 def lispgped_ipv6(lab):
@@ -110,8 +110,17 @@ def many_peers(count):
                        "prefixes": [f"{first_prefix + (n * PREFIXES_PER_PEER + k) * FLOW_STRIDE}/28"
                                     for k in range(PREFIXES_PER_PEER)]}
              for n in range(count)}
+    # The far daemon answers from this address. Priority 255 lets it in without sending to it.
+    peers["p0"]["rlocs"].append({"address": "192.0.2.2", "priority": 255})
     return {"tunnels": {"blue": {"iid": 100, "mtu": MTU, "addresses": [f"{NEAR}/32"], "peers": peers}}}
 
 
 def lispgped_many(lab, count):
     return joined(lab, "veth", many_peers(count), far_tunnel())
+
+
+def lispgped_one(lab):
+    """One peer with one prefix, which takes the same flows."""
+    config = many_peers(1)
+    config["tunnels"]["blue"]["peers"]["p0"]["prefixes"] = [FAR_NETWORK]
+    return joined(lab, "veth", config, far_tunnel())

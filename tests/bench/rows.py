@@ -19,7 +19,7 @@ PATHS = {
     "shim": partial(paths.lispgped, shims=[{"protocol": 0xFE, "type": 1, "data": "c0ffee00"}]),
     "uniform": partial(paths.lispgped, dscp={"model": "uniform"}, ttl={"model": "uniform"}),
     "limited": partial(paths.lispgped, **{"rate-limit": {"rate": f"{RATE_MBIT}mbit"}}),
-    "one peer": partial(paths.lispgped, rloc="198.18.0.1"),
+    "one peer": paths.lispgped_one,
     "many peers": partial(paths.lispgped_many, count=MANY),
 }
 
