@@ -1,0 +1,35 @@
+"""Forwarding a packet takes nothing from the heap, in the real daemon with its event loop."""
+import subprocess
+from pathlib import Path
+
+from harness import Stream, transfer
+from harness.sites import both, far_address, routed, switched
+
+
+def test_workers_allocate_nothing_for_forwarded_packets(lab):
+    library, counter = lab.directory / "count.so", lab.directory / "allocations"
+    subprocess.run(["c++", "-std=c++20", "-shared", "-fPIC", "-o", library,
+                    Path(__file__).with_name("count_allocations.cpp")], check=True)
+    counter.write_bytes(bytes(8))
+
+    def allocations():
+        return int.from_bytes(counter.read_bytes(), "little")
+
+    def exchange(size, count):
+        for payload in ("ipv4", "ipv6", "ethernet"):
+            transfer(near, far, far_address(payload), size)
+            assert Stream(near, far, far_address(payload), count=count, rate=20000).finish().received
+
+    near, far = lab.pair()
+    env = {"LD_PRELOAD": str(library), "ALLOCATIONS": str(counter)}
+    shaped = {"rate-limit": {"rate": "200mbit"}, "ioam": {"namespace": 1}}
+    sender = lab.daemon(near, {"tunnels": {"blue": routed(1), "lan": switched(1, **shaped)}}, env=env)
+    lab.daemon(far, both(2), env=env)
+    exchange(10**6, 100)
+    before = allocations()
+    assert before > 0, "taking up the first tables allocates, so the count must have seen that"
+
+    exchange(5 * 10**6, 2000)
+    assert sum(tunnel["tx-packets"] for tunnel in sender.show("tunnels")) > 15000
+    # Asio keeps the memory of its waits for reuse; each worker may need a first block for its timer.
+    assert allocations() - before <= 16

@@ -1,0 +1,96 @@
+#pragma once
+
+#include <doctest/doctest.h>
+
+#include "lispgped/config/load.hpp"
+#include "lispgped/forward/decapsulate.hpp"
+#include "lispgped/forward/encapsulate.hpp"
+#include "lispgped/forward/table_builder.hpp"
+#include "reference.hpp"
+
+namespace lispgped::test {
+
+inline wire::IpAddress address(std::string_view text) {
+    return wire::IpAddress::parse(text).value();
+}
+
+/// One worker's forwarding at 192.0.2.1, with whatever comes out of it written down.
+class Site final : public forward::Io {
+public:
+    struct Write {
+        forward::Offload offload;
+        Octets packet;
+    };
+
+    explicit Site(std::string_view configuration) {
+        context.coalesce_tcp = context.coalesce_udp = true;
+        context.now.steady += std::chrono::hours(1);
+        reload(configuration);
+    }
+
+    void reload(std::string_view configuration) {
+        config::Loaded loaded = config::load_text(configuration, "test.yaml");
+        REQUIRE_MESSAGE(loaded.settings, loaded.errors.at(0));
+        tables_ = builder_.build(std::make_shared<config::Settings>(*loaded.settings), {}, *tables_,
+                                 context.now.steady);
+        context.tables = tables_.get();
+    }
+
+    const forward::Tunnel& tunnel() const { return tables_->tunnels.at(0); }
+
+    /// Takes the datagrams in as one batch.
+    void receive(std::vector<Octets> datagrams, wire::TrafficClass outer = {}) {
+        for (Octets& datagram : datagrams)
+            decapsulator.decapsulate(arrival(outer), datagram, datagram.size());
+        decapsulator.flush();
+    }
+
+    static forward::Arrival arrival(wire::TrafficClass outer = {}) {
+        return {{address("192.0.2.2"), 50000}, {address("192.0.2.1"), 4341}, outer, 64};
+    }
+
+    forward::Totals totals() const {
+        forward::Totals sum;
+        context.counters.add_to(sum);
+        return sum;
+    }
+
+    void send(forward::SendBatch& batch) override {
+        for (const forward::Train* train : batch.trains()) {
+            sends += 1;
+            for (const auto* each = train->first; each != nullptr; each = each->next) {
+                sent.push_back(joined({each->head.begin(), each->head.end()}, each->body));
+            }
+        }
+    }
+
+    bool write(const forward::Tunnel& /*tunnel*/, const forward::Offload& offload,
+               std::span<const wire::Bytes> parts) override {
+        if (refuses_super_packets && offload.segments != forward::Offload::Segments::none) return false;
+        Octets packet;
+        for (const wire::Bytes part : parts) packet = joined(std::move(packet), part);
+        written.push_back({offload, packet});
+        return true;
+    }
+
+    void ask(const forward::Query& /*query*/) override { FAIL("there is no mapping system to ask"); }
+
+    forward::Context context{*this};
+    forward::Encapsulator encapsulator{context};
+    forward::Decapsulator decapsulator{context};
+    bool refuses_super_packets = false;
+    std::size_t sends = 0;
+    std::vector<Octets> sent;
+    std::vector<Write> written;
+
+private:
+    forward::TableBuilder builder_{
+        1,
+        0,
+        {[](const auto&) { return std::vector<wire::IpAddress>{}; },
+         [](const auto&, const auto&) { return forward::Reach{.mtu = 1500}; },
+         [](const auto&) { return true; }, [](const auto&) { return wire::MacAddress{}; }}};
+    std::shared_ptr<const forward::Tables> tables_ = std::make_shared<forward::Tables>();
+};
+
+}  // namespace lispgped::test
