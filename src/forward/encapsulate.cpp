@@ -178,14 +178,23 @@ bool Encapsulator::pay(const Tunnel& tunnel, const Peer& peer, const Outbound& p
         packet.payload.bytes.size() + (cut.count - 1) * cut.headers_size + cut.count * overhead;
     TokenBucket& bucket = peer.own_rate_limit ? peer.state->bucket : tunnel.state->bucket;
     const Time now = context_.now.steady;
-    const auto due = bucket.reserve(*peer.treatment->rate, octets, now,
-                                    shaper_.has_room(packet) ? TokenBucket::max_wait : Nanoseconds{0});
-    if (due == now) return true;
-    if (due) {
-        shaper_.add(*due, tunnel.state->id, peer.state->id, packet);
-    } else {
+    const Rate& rate = *peer.treatment->rate;
+    if (!shaper_.has_room(packet)) {
+        if (bucket.take(rate, octets, now)) return true;
         drop(Drop::rate_limit, packet);
+        return false;
     }
+    const std::size_t each = cut.longest() + overhead;
+    const auto grant = bucket.reserve(rate, octets, each, now);
+    if (grant.tokens == octets && grant.due == now) return true;
+
+    // A super-packet fares as its segments would: the first ones pass.
+    Outbound paid = packet;
+    if (grant.tokens < octets) {
+        paid.cut.count = grant.tokens / each;
+        context_.counters.count(Drop::rate_limit, cut.count - paid.cut.count);
+    }
+    if (paid.cut.count != 0) shaper_.add(grant.due, tunnel.state->id, peer.state->id, paid);
     return false;
 }
 

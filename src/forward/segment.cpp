@@ -18,13 +18,12 @@ std::uint16_t pseudo_header_without_length(const Payload& payload, const Offload
                       wire::negate(wire::fold(ip.length - ip.transport_at)));
 }
 
-void adjust_tcp_header(wire::MutableBytes tcp, const Cut& cut, std::size_t index) {
+void adjust_tcp_header(wire::MutableBytes tcp, const Cut& cut, std::size_t index, bool is_last) {
     using namespace wire;
     store32(tcp, tcp_sequence_at,
             load32(tcp, tcp_sequence_at) + static_cast<std::uint32_t>(index * cut.segment_size));
     if (index > 0) tcp[tcp_flags_at] &= static_cast<std::uint8_t>(~tcp_flag::cwr);
-    if (index + 1 < cut.count)
-        tcp[tcp_flags_at] &= static_cast<std::uint8_t>(~(tcp_flag::fin | tcp_flag::psh));
+    if (!is_last) tcp[tcp_flags_at] &= static_cast<std::uint8_t>(~(tcp_flag::fin | tcp_flag::psh));
 }
 
 }  // namespace
@@ -68,7 +67,8 @@ wire::Bytes write_segment(const Payload& payload, const Cut& cut, std::size_t in
                           wire::MutableBytes headers) {
     if (cut.headers_size == 0) return payload.bytes;
     const std::size_t data_at = cut.headers_size + index * cut.segment_size;
-    const std::size_t data_end = std::min(data_at + cut.segment_size, payload.ip_at + payload.ip->length);
+    const std::size_t packet_end = payload.ip_at + payload.ip->length;
+    const std::size_t data_end = std::min(data_at + cut.segment_size, packet_end);
     const wire::Bytes data = payload.bytes.subspan(data_at, data_end - data_at);
     std::ranges::copy(payload.bytes.first(cut.headers_size), headers.begin());
 
@@ -80,7 +80,7 @@ wire::Bytes write_segment(const Payload& payload, const Cut& cut, std::size_t in
     const wire::MutableBytes transport = ip.subspan(payload.ip->transport_at);
     const std::size_t length = transport.size() + data.size();
     if (cut.tcp) {
-        adjust_tcp_header(transport, cut, index);
+        adjust_tcp_header(transport, cut, index, data_end == packet_end);
     } else {
         wire::store16(transport, udp_length_at, length);
     }

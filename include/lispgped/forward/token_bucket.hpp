@@ -26,11 +26,19 @@ public:
     static constexpr std::chrono::milliseconds max_backlog{20};
     static constexpr std::chrono::seconds max_wait{1};
 
-    /// Takes the tokens and says when they will have come in, or takes none.
-    std::optional<Time> reserve(const Rate& rate, std::size_t tokens, Time now,
-                                Nanoseconds patience = max_wait);
+    struct Grant {
+        std::size_t tokens = 0;
+        /// When they will have come in.
+        Time due;
+    };
+
+    /// Takes `total` tokens for a run of packets that cost `each`, or as many whole packets' worth as may
+    /// wait.
+    Grant reserve(const Rate& rate, std::size_t total, std::size_t each, Time now,
+                  Nanoseconds patience = max_wait);
+    /// All or none, and only if they are there now.
     bool take(const Rate& rate, std::size_t tokens, Time now) {
-        return reserve(rate, tokens, now, Nanoseconds{0}).has_value();
+        return reserve(rate, tokens, tokens, now, Nanoseconds{0}).tokens != 0;
     }
     void refill() { full_at_ = Time{}; }
 
