@@ -155,10 +155,15 @@ void DataPlane::configure_host(const forward::Tables& tables) {
         Interface& interface = *found->second;
         attempts_.run(tunnel.name(), [&] { interfaces_.configure(interface, tunnel, attempts_); });
         links[interface.index] = tunnel.name();
-        if (interface.is_up) routed.push_back({tunnel.settings.get(), interface.index});
+        if (interface.is_up) routed.push_back({tunnel.settings.get(), interface.index, interface.has_ipv6});
     }
     guarded_ = underlay_addresses(tables);
     const RoutePlan plan = plan_routes(routed, guarded_, routing_.own_table());
+    for (const std::string& name : plan.lacking_ipv6) {
+        attempts_.warn(fmt::format(
+            "tunnel {}: IPv6 is disabled on its device, so its IPv6 addresses and routes are left out",
+            name));
+    }
     routed_ = learns ? prefixes_routed_by(plan) : forward::PrefixTable{};
     routing_.apply(plan, links, attempts_);
 }
@@ -189,16 +194,16 @@ void DataPlane::install(Wiring wiring) {
     wiring_ = next;
 }
 
-// On a host whose routes never rest, repairs take at most a tenth of the time.
+// On a host whose routes never rest, repairs take at most a tenth of a processor.
 void DataPlane::schedule_repair() {
     repair_alarm_.set(repair_delay + 10 * last_repair_took_);
 }
 
 void DataPlane::repair() {
-    const auto started = std::chrono::steady_clock::now();
+    const auto started = host::processor_time();
     attempts_.begin(Purpose::repair);
     attempts_.run("", [this] { converge(settings_); });
-    last_repair_took_ = std::chrono::steady_clock::now() - started;
+    last_repair_took_ = host::processor_time() - started;
     if (attempts_.had_failure()) repair_alarm_.set(repair_retry + 10 * last_repair_took_);
 }
 

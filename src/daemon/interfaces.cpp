@@ -108,6 +108,9 @@ void Interfaces::configure(Interface& interface, const forward::Tunnel& tunnel, 
     interface.is_new = false;
     interface.mtu = tunnel.mtu;
     interface.mac = tunnel.mac;
+    // An MTU on the other side of 1280 turns IPv6 on or off.
+    interface.has_ipv6 =
+        (change.mtu ? host::find_link(netlink_, interface.index).value_or(*link) : *link).has_ipv6;
     interface.is_up = link->up || change.up.has_value();
     if (!interface.is_up)
         attempts.warn(fmt::format("tunnel {}: its device has been set down", tunnel.name()));

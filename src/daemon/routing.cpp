@@ -60,7 +60,7 @@ void Routing::apply(const RoutePlan& plan, const Links& links, Attempts& attempt
     attempts.run("", [&] { remove_stale_rules(plan, others_tables); });
 }
 
-// A rule for the main table is there for the sake of those at the next priority, whoever's they are.
+// A rule for the main table is there for the sake of those behind it, whoever's they are.
 void Routing::remove_stale_rules(const RoutePlan& plan, const std::set<std::uint32_t>& others_tables) {
     const std::vector<host::Rule> present = host::list_rules(netlink_);
     const auto is_anothers = [&](const host::Rule& rule) {
@@ -68,7 +68,8 @@ void Routing::remove_stale_rules(const RoutePlan& plan, const std::set<std::uint
     };
     for (const host::Rule& rule : present) {
         const auto needs_it = [&](const host::Rule& next) {
-            return is_anothers(next) && next.family == rule.family && next.priority == rule.priority + 1;
+            return is_anothers(next) && next.family == rule.family &&
+                   (rule.source_port != 0 || next.priority == rule.priority + 1);
         };
         if (std::ranges::binary_search(plan.rules, rule) || is_anothers(rule) ||
             std::ranges::any_of(present, needs_it))

@@ -17,6 +17,12 @@ ifinfomsg link_header(unsigned index) {
     return {.ifi_index = static_cast<int>(index)};
 }
 
+bool has_ipv6(const Attributes& link) {
+    constexpr std::size_t disable_ipv6 = 26;  // DEVCONF_DISABLE_IPV6
+    const wire::Bytes options = link.nested(IFLA_AF_SPEC).nested(AF_INET6).bytes(IFLA_INET6_CONF);
+    return !options.empty() && read_struct<std::array<std::int32_t, disable_ipv6 + 1>>(options).back() == 0;
+}
+
 std::optional<Link> ask_for_link(Netlink& netlink, Request& request) {
     std::optional<Link> link;
     const int error = netlink.ask(request, [&](const Reply& reply) {
@@ -31,6 +37,7 @@ std::optional<Link> ask_for_link(Netlink& netlink, Request& request) {
                 .mac = mac.size() == 6 ? wire::MacAddress::from_bytes(mac) : wire::MacAddress{},
                 .up = (header.ifi_flags & IFF_UP) != 0,
                 .carrier = attributes.u8(IFLA_CARRIER) == 1,
+                .has_ipv6 = has_ipv6(attributes),
                 .tx_dropped = read_struct<rtnl_link_stats64>(attributes.bytes(IFLA_STATS64)).tx_dropped};
     });
     if (error != 0 && error != ENODEV) netlink.refuse(error, "look up a link");

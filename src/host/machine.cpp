@@ -45,6 +45,12 @@ std::uint64_t random_number() {
     return std::uint64_t{device()} << 32 | device();
 }
 
+std::chrono::nanoseconds processor_time() {
+    timespec used{};
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used);
+    return std::chrono::seconds(used.tv_sec) + std::chrono::nanoseconds(used.tv_nsec);
+}
+
 bool gro_respects_marks(std::string_view release, std::string_view version) {
     // Debian's release stays at x.y.0; the real one follows this word in the version.
     constexpr std::string_view debian = "Debian ";

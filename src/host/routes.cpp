@@ -2,6 +2,7 @@
 
 #include <linux/fib_rules.h>
 #include <linux/rtnetlink.h>
+#include <netinet/in.h>
 
 #include <algorithm>
 
@@ -39,6 +40,11 @@ Request rule_request(std::uint16_t type, int flags, const Rule& rule) {
         .put_u32(FRA_TABLE, rule.table)
         .put_u8(FRA_PROTOCOL, route_protocol);
     if (rule.suppress_length) request.put_u32(FRA_SUPPRESS_PREFIXLEN, *rule.suppress_length);
+    if (rule.source_port != 0) {
+        const fib_rule_port_range ports{rule.source_port, rule.source_port};
+        request.put_string(FRA_IIFNAME, "lo").put_u8(FRA_IP_PROTO, IPPROTO_UDP);
+        request.put(FRA_SPORT_RANGE, {reinterpret_cast<const std::uint8_t*>(&ports), sizeof ports});
+    }
     return request;
 }
 
@@ -91,7 +97,8 @@ std::vector<Rule> list_rules(Netlink& netlink) {
         const auto suppress = attributes.u32(FRA_SUPPRESS_PREFIXLEN);
         rules.push_back({*family, attributes.u32(FRA_PRIORITY).value_or(0),
                          attributes.u32(FRA_TABLE).value_or(header.table),
-                         suppress == ~std::uint32_t{0} ? std::nullopt : suppress});
+                         suppress == ~std::uint32_t{0} ? std::nullopt : suppress,
+                         read_struct<fib_rule_port_range>(attributes.bytes(FRA_SPORT_RANGE)).start});
     };
     netlink.dump(request, take, [&] { rules.clear(); });
     std::ranges::sort(rules);

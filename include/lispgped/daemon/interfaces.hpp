@@ -23,6 +23,7 @@ struct Interface {
     bool bridged = false;
     /// It can take addresses and routes: it is up, and has not been moved to another namespace.
     bool is_up = false;
+    bool has_ipv6 = false;
     std::uint64_t drops_seen = 0;
 };
 

@@ -16,11 +16,14 @@ struct RoutePlan {
     std::vector<host::Address> addresses;
     std::vector<host::KernelRoute> routes;
     std::vector<host::Rule> rules;
+    /// Tunnels whose IPv6 addresses and prefixes had to be left out.
+    std::vector<std::string> lacking_ipv6;
 };
 
 struct RoutedTunnel {
     const config::Tunnel* settings = nullptr;
     unsigned link = 0;
+    bool has_ipv6 = true;
 };
 
 /// `underlay` is every address that outer packets go to, sorted. A `throw` route has `own_table` as its

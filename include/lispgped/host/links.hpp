@@ -19,6 +19,7 @@ struct Link {
     wire::MacAddress mac;
     bool up = false;
     bool carrier = false;
+    bool has_ipv6 = false;
     std::uint64_t tx_dropped = 0;
 };
 

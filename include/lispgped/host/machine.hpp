@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <string>
 #include <string_view>
@@ -13,6 +14,9 @@ unsigned processor_count();
 std::string machine_identity();
 
 std::uint64_t random_number();
+
+/// What the calling thread has used.
+std::chrono::nanoseconds processor_time();
 
 /// Whether a kernel with this `uname -r` and `uname -v` keeps UDP datagrams apart in GRO when their TOS or
 /// TTL differ. If not, GRO could lose a congestion mark.

@@ -27,6 +27,8 @@ struct Rule {
     std::uint32_t priority = 0;
     std::uint32_t table = 0;
     std::optional<std::uint32_t> suppress_length;
+    /// Other than 0: only for UDP that this host sends from that port.
+    std::uint16_t source_port = 0;
     auto operator<=>(const Rule&) const = default;
 };
 
