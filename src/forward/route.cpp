@@ -96,7 +96,8 @@ wire::LispHeader header_for(const Tunnel& tunnel, const Peer& peer, const Locato
     if (treatment.policy.locator_status && wire::has_locator_status(locator.dialect)) {
         header.locator_status = tunnel.locator_status;
     }
-    if (peer.settings == nullptr && tunnel.settings->mapping->map_version != 0 &&
+    // A site without a version must get none (RFC 9302 section 6.1).
+    if (peer.map_version != 0 && tunnel.settings->mapping->map_version != 0 &&
         wire::has_nonce_field(locator.dialect)) {
         header.map_versions = {tunnel.settings->mapping->map_version, peer.map_version};
     }

@@ -31,7 +31,9 @@ void add_control(msghdr& message, int level, int type, const Value& value) {
 
 template <typename Address>
 void fill_address(Address& field, const wire::IpAddress& address) {
-    address.write({reinterpret_cast<std::uint8_t*>(&field), sizeof field});
+    std::array<std::uint8_t, 16> octets{};
+    address.write(octets);
+    std::memcpy(&field, octets.data(), sizeof field);
 }
 
 // All but the payload.
