@@ -55,12 +55,23 @@ def tcp(path, seconds, streams=1):
     return figures
 
 
+def drain(path):
+    """A flood leaves queues full, and what is in them must not count or cost in the next measurement."""
+    def quiet():
+        before = path.far.snmp()["IpInReceives"]
+        time.sleep(0.1)
+        return path.far.snmp()["IpInReceives"] == before
+
+    wait_until(quiet, "the queues to drain", 60)
+
+
 def udp(path, seconds, size, segments=1, flows=1):
     """What the far socket receives of a flood."""
     sink = serve(path.far, [TRAFFIC, "sink", seconds, segments], "ready")
     path.near.run([TRAFFIC, "flood", path.address, seconds, size, segments, flows], timeout=seconds + 30)
     output = sink.communicate(timeout=10)[0]
     assert sink.returncode == 0, "nothing arrived"
+    drain(path)
     packets = float(output) / size
     return {"Gbit/s": packets * size * 8 / 1e9, "kpacket/s": packets / 1e3,
             "outer Mbit/s": packets * (size + UDP_OVERHEAD) * 8 / 1e6}
