@@ -37,7 +37,7 @@ private:
             // Each token has punctuation or a line of its own.
             if (letter == '\n' ? line_has_token_ : std::strchr("[]{},:?&*!\"'", letter) != nullptr)
                 ++unanswered_;
-            if (letter != ' ' && letter != '#') line_has_token_ = letter != '\n';
+            if (letter != ' ' && letter != '#' && letter != comment_filler) line_has_token_ = letter != '\n';
         }
         fed_ += size;
         setg(piece, piece, piece + size);
@@ -70,6 +70,9 @@ public:
     void OnScalar(const YAML::Mark& mark, const std::string& tag, YAML::anchor_t anchor,
                   const std::string& value) override {
         Node node = begin(mark, Node::Kind::scalar, tag);
+        if (value.find(comment_filler) != std::string::npos) {
+            refuse(mark, "write a value that holds # on one line, in quotes");
+        }
         node.quoted = tag == "!" || tag.ends_with(":str");
         node.first = static_cast<std::uint32_t>(document_.characters.size());
         node.size = static_cast<std::uint32_t>(value.size());

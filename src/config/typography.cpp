@@ -145,7 +145,7 @@ void check_typography(std::string& text, Findings& errors) {
         }
         for (auto at = cursor.at() + 1; at < line.size(); ++at) {
             // Quotes stay, since what looks like a comment may end a string that began on an earlier line.
-            if (!is_one_of(line[at], "\"'")) text[start + at] = ' ';
+            if (!is_one_of(line[at], "\"'")) text[start + at] = comment_filler;
         }
     });
 }

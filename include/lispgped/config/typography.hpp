@@ -8,8 +8,11 @@
 // What editors and keyboards do to a file, dealt with before YAML can misread it.
 namespace lispgped::config {
 
+/// Stands for the text of a comment. A scalar that holds it has a # that was no comment after all.
+inline constexpr char comment_filler = '\x7f';
+
 /// Names tabs in indentation, non-breaking spaces, curly quotes, control characters and octets that are
-/// not UTF-8, at most one for each line. Turns comments, and tabs that do no harm, into spaces.
+/// not UTF-8, at most one for each line. Overwrites comments, and turns harmless tabs into spaces.
 void check_typography(std::string& text, Findings& errors);
 
 /// The first quotation mark that its line does not close, or else the end of the text.

@@ -44,6 +44,11 @@ TEST_CASE("a key file is found beside the configuration, and loses its line endi
     });
 }
 
+TEST_CASE("a quoted key is read octet for octet") {
+    const auto settings = valid(with_site("key: 'it''s #1, [::1]:2 null 2001:db8:: \u00a0'") + " # comment");
+    CHECK(settings.map_server->sites.at(0).key.octets == "it's #1, [::1]:2 null 2001:db8:: \u00a0");
+}
+
 TEST_CASE("a secret is never printed") {
     CHECK(effective_json(valid(with_site("key: sesame"))).find("sesame") == std::string::npos);
     for (const auto& text : {

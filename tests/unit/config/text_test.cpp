@@ -167,6 +167,7 @@ TEST_CASE("broken YAML is refused at the place that needs mending") {
         {with_tunnel("iid:5"), "a colon and a space"},
         {with_tunnel("[a]: 5"), "a word as the key"},
         {"```yaml\n" + with_tunnel(""), "1:1: a Markdown code fence"},
+        {"x-key: >-\n  open #sesame\n" + with_tunnel(""), "1:8: write a value that holds # on one line"},
         {",", "1:1: this character cannot stand here"},
         {"{tunnels: {t: {}}},", "this character cannot stand here"},
     });
