@@ -107,3 +107,10 @@ def test_map_versions_are_sent_and_compared(lab, dialect):
     assert net.host.recv(9) == b"in"
     net.server.answer("10.2.0.1/32", record._replace(version=theirs + 1))
     wait_until(lambda: net.speak(net.first)[1] == versions(ours, theirs + 1), "the new version")
+
+
+def test_no_versions_go_to_a_site_without_one(lab, dialect):
+    net = start(lab, dialect, xtr(1, servers=[], tunnel={"dialect": dialect}, **{"map-version": 7}))
+    net.host.sendto(b"", ("10.2.0.1", 9))
+    net.server.answer("10.2.0.1/32", Record("10.2.0.0/16", [Locator("192.0.2.2", planes=lc.GPE_AND_LISP)]))
+    assert net.speak(net.first)[:2] == (0, 0)  # RFC 9302 6.1

@@ -34,7 +34,8 @@ def test_scan_leaves_memory_bounded_and_known_traffic_flowing(lab):
     resolver.start()
     lab.cleanup.callback(resolver.join)
     lab.cleanup.callback(stopping.set)
-    near = lab.daemon(a, xtr(1, servers=[], **{"cache-limit": 64}),
+    # One worker, so that the packet after each burst shows that the whole burst has been read.
+    near = lab.daemon(a, {**xtr(1, servers=[], **{"cache-limit": 64}), "daemon": {"workers": 1}},
                       env={"ASAN_OPTIONS": "quarantine_size_mb=1"})
     peers = {"near": {"rlocs": ["192.0.2.1"], "prefixes": ["10.1.0.0/16"]}}
     lab.daemon(b, {"tunnels": {"blue": {"iid": 100, "local": ["192.0.2.2"], "addresses": ["10.2.0.1/32"],

@@ -138,3 +138,17 @@ def test_probe_verb_finds_a_silent_mtu_limit_and_explains_silence(net):
     status, rows = measure(net.near)
     assert status == 1
     assert "UDP 4342 is closed" in rows[0]["error"] and "no answer on UDP 4342" in rows[1]["error"]
+
+
+def test_probing_works_over_ipv6_and_for_a_tap(lab):
+    a, b = lab.pair()
+
+    def tap(far):
+        return {"tunnels": {"blue": {"mode": "tap", "probe": PROBE,
+                                     "peers": {"far": {"rlocs": [f"2001:db8::{far}"]}}}}}
+
+    lab.daemon(b, tap(1))
+    near = lab.daemon(a, tap(2))
+    wait_until(lambda: lc.counters(near, "activities")["probe-reply-received"], "an answer")
+    discard(b, "meta length > 1333")
+    assert [(row["path-mtu"], row["path-mtu-measured"]) for row in measure(near)[1]] == [(1333, True)]
