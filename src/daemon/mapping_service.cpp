@@ -167,11 +167,6 @@ void MappingService::ask(const forward::Query& query) {
     if (is_open()) engine_->step([&] { engine_->plane.ask(engine_->context, query); });
 }
 
-void MappingService::resolve(const forward::Tunnel& tunnel, wire::Iid iid, const config::Eid& address) {
-    engine_->step(
-        [&] { engine_->plane.resolve(engine_->context, tunnel.name(), mapping::eid_in(iid, address)); });
-}
-
 bool MappingService::is_open() const {
     return engine_->is_open();
 }

@@ -146,11 +146,6 @@ void ControlPlane::ask(Context& context, const forward::Query& query) {
     itr.resolve(context, remote, local);
 }
 
-void ControlPlane::resolve(Context& context, const std::string& tunnel, const wire::Eid& host) {
-    if (const auto itr = itrs_.find(tunnel); itr != itrs_.end())
-        itr->second.resolve(context, host, std::nullopt);
-}
-
 void ControlPlane::advance(Context& context) {
     prober_.advance(context);
     etr_.advance(context);

@@ -31,8 +31,6 @@ public:
     void commit();
 
     void ask(const forward::Query& query);
-    /// Starts a lookup, as a packet for this address would.
-    void resolve(const forward::Tunnel& tunnel, wire::Iid iid, const config::Eid& address);
 
     bool is_open() const;
     /// What `show mappings` lists: cached mappings, our registrations, and the map server's.

@@ -36,7 +36,6 @@ public:
 
     void receive(Context& context, const Arrival& arrival);
     void ask(Context& context, const forward::Query& query);
-    void resolve(Context& context, const std::string& tunnel, const wire::Eid& host);
 
     void advance(Context& context);
     Time deadline() const;
