@@ -17,7 +17,7 @@ packages_for() {
              libpcap-dev libspdlog-dev libssl-dev libsystemd-dev libyaml-cpp-dev nlohmann-json3-dev"
     unit="doctest-dev librapidcheck-dev"
     clang="clang-16 libclang-rt-16-dev"
-    lint="git clang-format-16 clang-tidy-16 flake8 mypy shellcheck"
+    lint="procps clang-format-16 clang-tidy-16 flake8 mypy shellcheck"
     net="python3 python3-jsonschema python3-pytest python3-pytest-timeout python3-pytest-xdist python3-scapy
          python3-yaml ethtool iproute2 iputils-ping mount nftables procps tcpdump util-linux"
     package="build-essential ccache cpio debhelper dpkg-dev fakeroot git lintian man-db rpm rpmlint"
@@ -38,8 +38,8 @@ packages_for() {
     xargs -n 1 <<<"$names" | sort -u
 }
 
-is_installed() {
-    dpkg-query -W -f '${db:Status-Status}\n' "$1" 2>/dev/null | grep -qx installed
+installed_packages() {
+    dpkg-query -W -f '${db:Status-Status} ${Package}\n' | sed -n 's/^installed //p'
 }
 
 install_for() {
@@ -48,10 +48,8 @@ install_for() {
         packages_for "$1" | xargs >&2
         return
     fi
-    local name missing=()
-    for name in $(packages_for "$1"); do
-        is_installed "$name" || missing+=("$name")
-    done
+    local missing
+    mapfile -t missing < <(packages_for "$1" | grep -vxFf <(installed_packages))
     ((${#missing[@]})) || return 0
 
     # With SYSTEMD_OFFLINE, systemctl ignores a package's request to start its service.

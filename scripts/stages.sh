@@ -58,8 +58,9 @@ stage_unit() {
 
 # net_tests BINARY WORKERS OPTION...
 net_tests() {
-    LISPGPED=$1 LISPGPED_WORKERS=$2 "$python" -m pytest tests/net -n 3 -q -ra --durations=5 \
-        -p no:cacheprovider "${@:3}"
+    # Tests send SIGINT, which a background job's children would inherit as ignored.
+    env --default-signal=INT,QUIT LISPGPED="$1" LISPGPED_WORKERS="$2" \
+        "$python" -m pytest tests/net -n 3 -q --durations=5 "${@:3}"
 }
 
 stage_net-4() {
@@ -102,18 +103,22 @@ passed() {
     grep -qs ' passed in ' "$logs/$1.result"
 }
 
-end_stages() {
-    local group
-    for group in $(jobs -p); do kill -- "-$group" || true; done
-    exit 130
+end_descendants() {
+    local child
+    for child in $(pgrep -P "$1"); do
+        # Held still first, or it would start its next stage.
+        kill -STOP "$child" 2>/dev/null || continue
+        end_descendants "$child"
+        kill -TERM "$child" 2>/dev/null || true
+        kill -CONT "$child" 2>/dev/null || true
+    done
 }
 
 begin_stages() {
     rm -rf "$logs"
     mkdir -p "$logs"
-    # A script's background jobs ignore Ctrl-C, so each gets a process group to which it is passed on.
-    set -m
-    trap end_stages INT TERM HUP
+    # A script's background jobs ignore Ctrl-C.
+    trap 'end_descendants $$; exit 130' INT TERM HUP
 }
 
 # Prints each stage's time, then the runners' own closing lines.
