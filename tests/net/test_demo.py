@@ -73,7 +73,7 @@ def test_two_sites_pass_traffic_with_no_outside_program(host):
 def test_mapped_sites_find_each_other_and_follow_a_move(host):
     with host.entered():
         done = run_cli("demo", "mapping", check=True)
-    assert "peers:" not in done.stdout
+    assert "rlocs" not in done.stdout
     assert len(set(re.findall(r"ok +(\w+) pings ([a-z]+) ", done.stdout))) == 6
     assert re.search(r"ok .* reached again [\d.]+ s after", done.stdout)
 

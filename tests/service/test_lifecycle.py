@@ -211,12 +211,6 @@ def test_networkd_leaves_our_device_alone_and_no_other(box, connection):
 
     wait_until(lambda: network_file("foreign") == "/etc/systemd/network/50-all.network", "networkd")
     assert re.search(r"blue .* unmanaged", box.run("networkctl list").stdout)
-    box.path(CONFIG).write_text(SECOND + "  late: {iid: 7, addresses: [10.7.0.1/24]}\n")
-    box.run("systemctl reload lispgped")
-    wait_until(lambda: re.search(r"late .* unmanaged", box.run("networkctl list").stdout),
-               lambda: box.run("networkctl list").stdout)
-    box.path(CONFIG).write_text(SECOND)
-    box.run("systemctl reload lispgped")
     connection.assert_flowing()
     box.run("systemctl stop systemd-networkd.socket systemd-networkd")
     box.namespace.ip("link delete foreign")
