@@ -17,17 +17,20 @@ std::uint16_t from_native_sum(std::uint64_t native) {
     return static_cast<std::uint16_t>(folded << 8 | folded >> 8);
 }
 
+template <typename Word>
+std::uint64_t take_word(Bytes& bytes) {
+    Word word = 0;
+    std::memcpy(&word, bytes.data(), sizeof word);
+    bytes = bytes.subspan(sizeof word);
+    return word;
+}
+
 std::uint64_t native_sum(Bytes bytes) {
     std::uint64_t total = 0;
-    std::size_t at = 0;
-    for (; at + 4 <= bytes.size(); at += 4) {
-        std::uint32_t word = 0;
-        std::memcpy(&word, &bytes[at], 4);
-        total += word;
-    }
-    std::array<std::uint8_t, 4> tail{};
-    for (std::size_t index = 0; at + index < bytes.size(); ++index) tail[index] = bytes[at + index];
-    return total + std::bit_cast<std::uint32_t>(tail);
+    while (bytes.size() >= 4) total += take_word<std::uint32_t>(bytes);
+    if (bytes.size() >= 2) total += take_word<std::uint16_t>(bytes);
+    if (!bytes.empty()) total += std::endian::native == std::endian::big ? bytes[0] << 8 : bytes[0];
+    return total;
 }
 
 #ifdef __x86_64__

@@ -40,8 +40,8 @@ TEST_CASE("a capture header keeps every field") {
                                  true};
     daemon::CaptureRing::Header octets;
     daemon::write_capture_header({1400, forward::Nanoseconds(1LL << 60), 9, false, true, outer, 0xabcde,
-                          wire::Dialect::draft07, 0, "fifteen-letters"},
-                         octets);
+                                  wire::Dialect::draft07, 0, "fifteen-letters"},
+                                 octets);
     const daemon::CaptureHeader read = daemon::read_capture_header(octets);
     CHECK(read.payload_size == 1400);
     CHECK(read.time.count() == 1LL << 60);
