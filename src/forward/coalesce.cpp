@@ -31,13 +31,21 @@ bool same_tcp_header(wire::Bytes one, wire::Bytes other, std::size_t length) {
 }
 
 // The kernel takes a super-packet's checksums on trust, so joining a damaged packet would launder it.
-bool has_right_checksums(const wire::IpHeader& header, wire::Bytes packet) {
-    if (header.source.is_ipv4() && wire::sum(packet.first(header.transport_at)) != wire::valid_sum)
-        return false;
-    const wire::Bytes transport = packet.subspan(header.transport_at);
-    const std::uint64_t pseudo_header =
-        wire::pseudo_header_sum(header.source, header.destination, header.protocol, transport.size());
-    return wire::fold(pseudo_header + wire::sum(transport)) == wire::valid_sum;
+bool has_right_checksums(wire::Bytes packet, std::size_t ip_at, const Cut& cut) {
+    const wire::Bytes ip = packet.subspan(ip_at, cut.transport_at - ip_at),
+                      transport = packet.subspan(cut.transport_at);
+    if (wire::ip_version(ip) == wire::Family::ipv4 && wire::sum(ip) != wire::valid_sum) return false;
+    return wire::fold(cut.pseudo_header + transport.size() + wire::sum(transport)) == wire::valid_sum;
+}
+
+// A datagram without a checksum would come out of a super-packet with one.
+bool is_plain_udp(wire::Bytes udp) {
+    return wire::load16(udp, udp_length_field) == udp.size() && wire::load16(udp, wire::udp_checksum_at) != 0;
+}
+
+bool fills_its_length(wire::Bytes packet, wire::Family family) {
+    return packet.size() ==
+           (family == wire::Family::ipv4 ? wire::load16(packet, 2) : 40U + wire::load16(packet, 4));
 }
 
 bool is_pushed(wire::Bytes packet, const Cut& cut) {
@@ -74,23 +82,25 @@ Cut Coalescer::joinable_shape(const Payload& payload) const {
         if (other_flags != wire::tcp_flag::ack || header_size < wire::tcp_header_size) return {};
     }
     if (transport.size() <= header_size) return {};
-    if (!tcp && (!context_.coalesce_udp || ip->protocol != wire::ip_protocol::udp ||
-                 wire::load16(transport, udp_length_field) != transport.size() ||
-                 wire::load16(transport, wire::udp_checksum_at) == 0)) {
+    if (!tcp &&
+        (!context_.coalesce_udp || ip->protocol != wire::ip_protocol::udp || !is_plain_udp(transport)))
         return {};
-    }
     const std::size_t transport_at = payload.ip_at + ip->transport_at;
-    return {transport_at, transport_at + header_size, transport.size() - header_size, 1, tcp};
+    return {.transport_at = transport_at,
+            .headers_size = transport_at + header_size,
+            .segment_size = transport.size() - header_size,
+            .tcp = tcp,
+            .pseudo_header = wire::pseudo_header_sum(ip->source, ip->destination, ip->protocol, 0)};
 }
 
-bool Coalescer::continues(const Run& run, const Payload& payload, const Cut& shape) {
+// `next` need not have been parsed: it is compared, octet for octet, with a packet that has.
+bool Coalescer::continues(const Run& run, wire::Bytes next) {
     const Cut& cut = run.cut;
-    const wire::Bytes first = run.first->bytes, next = payload.bytes;
-    if (shape.transport_at != cut.transport_at || shape.headers_size != cut.headers_size ||
-        payload.ip_at != run.ip_at || shape.segment_size > cut.segment_size || cut.count == max_run ||
-        cut.headers_size + run.data_size + shape.segment_size > 0xffff ||
-        !same_range(first, next, 0, run.ip_at) ||
-        !same_ip_header(first.subspan(run.ip_at), next.subspan(run.ip_at), run.ip.family())) {
+    const wire::Bytes first = run.first->bytes;
+    if (next.size() <= cut.headers_size || next.size() > cut.longest() || cut.count == max_run ||
+        run.data_size + next.size() > 0xffff || (run.ip_at != 0 && !same_range(first, next, 0, run.ip_at)) ||
+        !same_ip_header(first.subspan(run.ip_at), next.subspan(run.ip_at), run.ip.family()) ||
+        !fills_its_length(next.subspan(run.ip_at), run.ip.family())) {
         return false;
     }
     // Segmenting numbers the packets one by one. With DF the number means nothing (RFC 6864).
@@ -100,46 +110,53 @@ bool Coalescer::continues(const Run& run, const Payload& payload, const Cut& sha
         return false;
 
     const wire::Bytes ours = first.subspan(cut.transport_at), theirs = next.subspan(cut.transport_at);
-    if (!cut.tcp) return same_range(ours, theirs, 0, 4);
+    if (!cut.tcp) return same_range(ours, theirs, 0, 4) && is_plain_udp(theirs);
     return wire::load32(theirs, wire::tcp_sequence_at) - wire::load32(ours, wire::tcp_sequence_at) ==
                run.data_size &&
            same_tcp_header(ours, theirs, cut.headers_size - cut.transport_at);
 }
 
-bool Coalescer::try_join(Run& run, Packet& packet, const Payload& payload, const Cut& shape) {
-    if (!run.open || !continues(run, payload, shape)) return false;
+bool Coalescer::try_join(Run& run, wire::Bytes bytes) {
+    if (!run.open || !continues(run, bytes)) return false;
     // A packet that stays alone is checked by the kernel, so the first is checked only now.
-    if (run.cut.count == 1 && !has_right_checksums(run.ip, run.first->bytes.subspan(run.ip_at))) return false;
-    if (!has_right_checksums(*payload.ip, payload.ip_bytes())) return false;
-    run.last->next = &packet;
-    run.last = &packet;
+    if (run.cut.count == 1 && !has_right_checksums(run.first->bytes, run.ip_at, run.cut)) return false;
+    if (!has_right_checksums(bytes, run.ip_at, run.cut)) return false;
+    run.last = run.last->next = &packets_.emplace_back(Packet{bytes});
     run.cut.count += 1;
-    run.data_size += shape.segment_size;
-    run.open = shape.segment_size == run.cut.segment_size && !is_pushed(packet.bytes, shape);
+    run.data_size += bytes.size() - run.cut.headers_size;
+    run.open = bytes.size() == run.cut.longest() && !is_pushed(bytes, run.cut);
+    last_run_ = &run;
     return true;
+}
+
+bool Coalescer::extend(wire::Bytes packet) {
+    return last_run_ != nullptr && packets_.size() < max_packets && try_join(*last_run_, packet);
 }
 
 void Coalescer::add(const Tunnel& tunnel, const Peer* peer, const Payload& payload) {
     if (packets_.size() == max_packets) flush();
-    Packet& packet = packets_.emplace_back(Packet{payload.bytes});
-    const Cut shape = joinable_shape(payload);
-    Run fresh{.tunnel = &tunnel, .peer = peer, .first = &packet, .last = &packet, .cut = shape};
     if (payload.ip && !payload.ip->fragment) {
         std::uint16_t& newest = newest_run_[flow_hash(*payload.ip, payload.ip_bytes()) % newest_run_.size()];
-        if (shape.headers_size != 0 && newest >= barrier_ && newest < runs_.size()) {
+        if (newest >= barrier_ && newest < runs_.size()) {
             Run& run = runs_[newest];
-            if (run.tunnel == &tunnel && run.peer == peer && try_join(run, packet, payload, shape)) return;
+            if (run.tunnel == &tunnel && run.peer == peer && try_join(run, payload.bytes)) return;
         }
         newest = static_cast<std::uint16_t>(runs_.size());
-        fresh.ip_at = payload.ip_at;
-        fresh.data_size = shape.segment_size;
-        fresh.ip = *payload.ip;
-        fresh.open = shape.headers_size != 0 && !is_pushed(packet.bytes, shape);
     } else {
         // Its flow is unknown, so nothing may overtake it.
         barrier_ = runs_.size();
     }
-    runs_.push_back(fresh);
+    Packet& packet = packets_.emplace_back(Packet{payload.bytes});
+    const Cut shape = joinable_shape(payload);
+    last_run_ = &runs_.emplace_back(Run{.tunnel = &tunnel,
+                                        .peer = peer,
+                                        .first = &packet,
+                                        .last = &packet,
+                                        .cut = shape,
+                                        .ip_at = payload.ip_at,
+                                        .data_size = shape.segment_size,
+                                        .ip = payload.ip.value_or(wire::IpHeader{}),
+                                        .open = shape.headers_size != 0 && !is_pushed(packet.bytes, shape)});
 }
 
 bool Coalescer::write_joined(const Run& run) {
@@ -154,8 +171,7 @@ bool Coalescer::write_joined(const Run& run) {
     const std::size_t checksum_at = cut.tcp ? wire::tcp_checksum_at : wire::udp_checksum_at;
     if (!cut.tcp) wire::store16(transport, udp_length_field, length);
     if (is_pushed(run.last->bytes, cut)) transport[wire::tcp_flags_at] |= wire::tcp_flag::psh;
-    wire::store16(transport, checksum_at,
-                  wire::pseudo_header_sum(run.ip.source, run.ip.destination, run.ip.protocol, length));
+    wire::store16(transport, checksum_at, wire::fold(cut.pseudo_header + length));
 
     std::array<wire::Bytes, max_run + 1> parts{headers};
     std::size_t count = 1;
@@ -203,6 +219,7 @@ void Coalescer::flush() {
     runs_.clear();
     packets_.clear();
     barrier_ = 0;
+    last_run_ = nullptr;
 }
 
 }  // namespace lispgped::forward

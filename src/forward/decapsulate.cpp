@@ -15,13 +15,16 @@ bool is_registered(const MappingScope& scope, const Payload& payload) {
     return destination.is_group() || std::ranges::binary_search(scope.registered_macs, destination);
 }
 
-void apply(const Marks& marks, Payload& payload) {
+// False if the packet had these marks already.
+bool remark(const Marks& marks, Payload& payload) {
     wire::IpHeader& ip = *payload.ip;
+    if (marks == Marks{ip.traffic_class, ip.ttl}) return false;
     if (marks.traffic_class != ip.traffic_class)
         wire::set_traffic_class(payload.ip_bytes(), marks.traffic_class);
     if (marks.ttl != ip.ttl) wire::set_ttl(payload.ip_bytes(), marks.ttl);
     ip.traffic_class = marks.traffic_class;
     ip.ttl = marks.ttl;
+    return true;
 }
 
 // The tag goes where the end of the LISP header, or of the last shim, was.
@@ -59,8 +62,27 @@ void Decapsulator::decapsulate(const Arrival& arrival, wire::MutableBytes run, s
         if (verdict.may_wait &&
             held_.hold(verdict.payload.source_eid(), arrival, datagram, context_.now.steady))
             continue;
-        conclude(admission, verdict, arrival, datagram);
+        if (conclude(admission, verdict, arrival, datagram))
+            run = take_alike(admission, verdict, run, datagram_size);
     } while (!run.empty());
+}
+
+// The segments of a super-packet are judged once: those that follow a delivered one, and differ from it only
+// as segments do, share its verdict. Returns the rest of the run.
+wire::MutableBytes Decapsulator::take_alike(const Admission& admission, const Verdict& verdict,
+                                            wire::MutableBytes run, std::size_t datagram_size) {
+    const std::size_t payload_at = wire::lisp_header_size + verdict.shims.size();
+    const wire::Bytes tunnel_headers(verdict.payload.bytes.data() - payload_at, payload_at);
+    while (run.size() > payload_at) {
+        const wire::Bytes datagram = run.first(std::min(datagram_size, run.size()));
+        if (!std::ranges::equal(datagram.first(payload_at), tunnel_headers) ||
+            !coalescer_.extend(datagram.subspan(payload_at)))
+            break;
+        context_.counters.from_sockets.add();
+        if (!verdict.shims.empty()) read_shims(admission, verdict);
+        run = run.subspan(datagram.size());
+    }
+    return run;
 }
 
 void Decapsulator::retry_held() {
@@ -85,7 +107,7 @@ void Decapsulator::ask_about(Query::Kind kind, const Admission& admission, const
                   .rloc = arrival.source.address});
 }
 
-void Decapsulator::conclude(const Admission& admission, Verdict& verdict, const Arrival& arrival,
+bool Decapsulator::conclude(const Admission& admission, Verdict& verdict, const Arrival& arrival,
                             wire::Bytes datagram) {
     if (!verdict.drop) verdict.drop = read_shims(admission, verdict);
     if (!verdict.drop && verdict.peer != nullptr) verdict.drop = hear_sender(admission, verdict, arrival);
@@ -108,8 +130,12 @@ void Decapsulator::conclude(const Admission& admission, Verdict& verdict, const 
                                     .drop = verdict.drop,
                                     .time = context_.now.wall});
     }
-    if (verdict.drop) return context_.counters.count(*verdict.drop);
-    deliver(admission, verdict, arrival, *exit.ecn);
+    if (verdict.drop) {
+        context_.counters.count(*verdict.drop);
+        return false;
+    }
+    return deliver(admission, verdict, arrival, *exit.ecn) && !exit.unexpected &&
+           context_.observer == nullptr;
 }
 
 std::optional<Drop> Decapsulator::read_shims(const Admission& admission, const Verdict& verdict) {
@@ -171,17 +197,20 @@ void Decapsulator::learn_station(const Admission& admission, const Verdict& verd
     if (lesson == MacTable::Lesson::full) context_.counters.count(Event::mac_table_full);
 }
 
-void Decapsulator::deliver(const Admission& admission, Verdict& verdict, const Arrival& arrival,
+bool Decapsulator::deliver(const Admission& admission, Verdict& verdict, const Arrival& arrival,
                            wire::Ecn ecn) {
     Payload& payload = verdict.payload;
+    bool remarked = false;
     if (payload.ip) {
         const Treatment& treatment =
             verdict.peer != nullptr ? *verdict.peer->treatment : *admission.tunnel->treatment;
-        apply(marks_on_exit(treatment, payload, arrival, ecn, admission.header.next_protocol.has_value()),
-              payload);
+        remarked = remark(
+            marks_on_exit(treatment, payload, arrival, ecn, admission.header.next_protocol.has_value()),
+            payload);
     }
     if (admission.vid != wire::Vid{0}) restore_vlan_tag(payload, admission.vid);
     coalescer_.add(*admission.tunnel, verdict.peer, payload);
+    return !remarked && admission.vid == wire::Vid{0};
 }
 
 }  // namespace lispgped::forward

@@ -12,6 +12,9 @@ public:
 
     /// The payload's bytes must stay as they are until flush(). `peer` may be null.
     void add(const Tunnel& tunnel, const Peer* peer, const Payload& payload);
+    /// Takes a packet if it continues the very run that the last one went into. It then has the same
+    /// addresses and marks, so that whatever was decided about the last one holds for it.
+    bool extend(wire::Bytes packet);
     void flush();
 
 private:
@@ -35,8 +38,8 @@ private:
     };
 
     Cut joinable_shape(const Payload& payload) const;
-    static bool continues(const Run& run, const Payload& payload, const Cut& shape);
-    static bool try_join(Run& run, Packet& packet, const Payload& payload, const Cut& shape);
+    static bool continues(const Run& run, wire::Bytes next);
+    bool try_join(Run& run, wire::Bytes bytes);
     bool write_joined(const Run& run);
     void write_singly(const Run& run);
     void count_delivered(const Run& run, std::size_t packets, std::size_t bytes);
@@ -47,6 +50,7 @@ private:
     /// By flow hash, the index of the newest run. Only those from `barrier_` on may grow.
     std::array<std::uint16_t, 1024> newest_run_{};
     std::size_t barrier_ = 0;
+    Run* last_run_ = nullptr;
 };
 
 }  // namespace lispgped::forward

@@ -21,16 +21,20 @@ public:
     std::optional<Time> next_deadline() const { return held_.next_expiry(); }
 
 private:
+    wire::MutableBytes take_alike(const Admission& admission, const Verdict& verdict, wire::MutableBytes run,
+                                  std::size_t datagram_size);
     void ask_about(Query::Kind kind, const Admission& admission, const Arrival& arrival,
                    const Payload& payload);
-    void conclude(const Admission& admission, Verdict& verdict, const Arrival& arrival, wire::Bytes datagram);
+    /// True if the datagram was delivered as it came, with nothing to count or show but its shims.
+    bool conclude(const Admission& admission, Verdict& verdict, const Arrival& arrival, wire::Bytes datagram);
     std::optional<Drop> hear_sender(const Admission& admission, const Verdict& verdict,
                                     const Arrival& arrival);
     std::optional<Drop> read_shims(const Admission& admission, const Verdict& verdict);
     std::optional<Drop> check_map_versions(const Admission& admission, const Verdict& verdict,
                                            const Arrival& arrival);
     void learn_station(const Admission& admission, const Verdict& verdict);
-    void deliver(const Admission& admission, Verdict& verdict, const Arrival& arrival, wire::Ecn ecn);
+    /// True if the payload did not have to be changed.
+    bool deliver(const Admission& admission, Verdict& verdict, const Arrival& arrival, wire::Ecn ecn);
 
     Context& context_;
     Coalescer coalescer_;

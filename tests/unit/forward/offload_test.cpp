@@ -138,6 +138,33 @@ TEST_CASE("only what segmenting would give back is joined") {
     CHECK(!site.written[1].offload.needs_checksum);
 }
 
+TEST_CASE("a datagram in the middle of a run is judged for itself wherever it differs") {
+    Site site(mirror);
+    std::vector<Octets> run = segments_of({}, Octets(300), 100);
+    auto reason = forward::Drop::unknown_iid;
+    SUBCASE("IID") {
+        run[1][6] = 101;
+    }
+    SUBCASE("inner source") {
+        run[1][8 + 12] = 11, reason = forward::Drop::spoofed_source;
+    }
+    SUBCASE("inner length") {
+        run[1][8 + 3] += 1, reason = forward::Drop::bad_length;
+    }
+    site.receive(run);
+    CHECK(data_sizes_written(site) == std::vector<std::size_t>{100, 100});
+    CHECK(site.totals()[reason] == 1);
+    CHECK(site.totals().from_sockets == 3);
+}
+
+TEST_CASE("a congestion mark on a run reaches all of it") {
+    Site site(mirror);
+    const Octets data(300);
+    site.receive(segments_of({.traffic_class = 2}, data, 100), {3});
+    REQUIRE(site.written.size() == 1);
+    CHECK(with_checksum_finished(site.written[0]) == Flow{.traffic_class = 3}.packet(data));
+}
+
 TEST_CASE("interleaved flows are joined each with its own") {
     Site site(mirror);
     const auto one = segments_of({}, Octets(200), 100),

@@ -38,10 +38,17 @@ public:
 
     const forward::Tunnel& tunnel() const { return tables_->tunnels.at(0); }
 
-    /// Takes the datagrams in as one batch.
-    void receive(std::vector<Octets> datagrams, wire::TrafficClass outer = {}) {
-        for (Octets& datagram : datagrams)
-            decapsulator.decapsulate(arrival(outer), datagram, datagram.size());
+    /// Takes the datagrams in as one batch; as GRO would, those of one size in a row make a run.
+    void receive(const std::vector<Octets>& datagrams, wire::TrafficClass outer = {}) {
+        std::vector<std::pair<Octets, std::size_t>> runs;
+        for (const Octets& datagram : datagrams) {
+            if (runs.empty() || datagram.size() > runs.back().second ||
+                runs.back().first.size() % runs.back().second != 0) {
+                runs.emplace_back(Octets{}, datagram.size());
+            }
+            runs.back().first = joined(std::move(runs.back().first), datagram);
+        }
+        for (auto& [run, datagram_size] : runs) decapsulator.decapsulate(arrival(outer), run, datagram_size);
         decapsulator.flush();
     }
 
