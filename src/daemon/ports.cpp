@@ -13,8 +13,10 @@ bool overlap(const wire::Endpoint& one, const wire::Endpoint& other) {
     return wildcard_of(one) == other || one == wildcard_of(other);
 }
 
-// With a tunnel that needs each. Where one tunnel listens on any address, that socket serves them all.
-std::map<wire::Endpoint, std::string> endpoints_of(const config::Settings& settings) {
+// With a tunnel that needs each. Where one tunnel listens on any address, that socket serves them all; but
+// one that we hold already is kept, since closing it would lose the datagrams in it.
+std::map<wire::Endpoint, std::string> endpoints_of(const config::Settings& settings,
+                                                   const Ports::Listeners& held) {
     std::vector<wire::IpAddress> any{wire::IpAddress::any(wire::Family::ipv4)};
     if (host::open_udp(wire::Family::ipv6) || errno != EAFNOSUPPORT)
         any.push_back(wire::IpAddress::any(wire::Family::ipv6));
@@ -25,7 +27,8 @@ std::map<wire::Endpoint, std::string> endpoints_of(const config::Settings& setti
         }
     }
     std::erase_if(endpoints, [&](const auto& entry) {
-        return !entry.first.address.is_unspecified() && endpoints.contains(wildcard_of(entry.first));
+        return !entry.first.address.is_unspecified() && endpoints.contains(wildcard_of(entry.first)) &&
+               std::ranges::count(held, entry.first, &host::Listener::endpoint) == 0;
     });
     return endpoints;
 }
@@ -42,7 +45,7 @@ std::string port_group(const wire::Endpoint& endpoint, unsigned workers) {
 }  // namespace
 
 Ports::Listeners Ports::open(const config::Settings& settings, Attempts& attempts) {
-    const auto endpoints = endpoints_of(settings);
+    const auto endpoints = endpoints_of(settings, listeners_);
     // What an earlier process left, and we cannot use, would keep us from binding.
     for (const std::string& group : store_.unclaimed()) {
         const auto is_for = [&](const auto& entry) { return port_group(entry.first, workers_) == group; };
