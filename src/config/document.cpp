@@ -217,7 +217,7 @@ std::optional<Document> parse_document(std::string_view text, Findings& errors) 
     std::string source = is_flow_document(text) ? "--- " : "";
     const auto lead_in = source.size();
     source += text;
-    if (lead_in > 0) std::fill_n(&source[lead_in], std::min(text.find('{'), text.size()), ' ');
+    for (auto at = lead_in; lead_in > 0 && source.at(at) != '{'; ++at) source[at] = ' ';
     // yaml-cpp overlooks a missing closing quote if the last line is complete.
     source += text.ends_with('\n') ? "#" : "\n#";
     disguise_plain_words(source);
