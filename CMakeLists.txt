@@ -23,6 +23,8 @@ endif()
 if(LISPGPED_SANITIZE)
   add_compile_options(-fsanitize=${LISPGPED_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${LISPGPED_SANITIZE})
+  # Asio has fences, which ThreadSanitizer does not model; its queues are also locked, which it does.
+  add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-tsan>)
 endif()
 
 find_package(Threads REQUIRED)

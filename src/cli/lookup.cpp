@@ -46,7 +46,8 @@ std::string draw_lookup(const Json& lookup) {
         if (!in_use) continue;
         text += lookup_line("header", fmt::format("{} ({})", spaced_octets(text_of(rloc.at("header"))),
                                                   text_of(rloc.at("dialect"))));
-        if (rloc.at("shims") != "") text += lookup_line("shims", spaced_octets(text_of(rloc.at("shims"))));
+        if (!text_of(rloc.at("shims")).empty())
+            text += lookup_line("shims", spaced_octets(text_of(rloc.at("shims"))));
     }
     if (!lookup.at("drop").is_null()) text += lookup_line("drop", text_of(lookup.at("drop")), Style::bad);
     return text;

@@ -9,7 +9,7 @@ namespace lispgped::config {
 
 void Findings::add(Offset offset, std::string key_path, std::string message) {
     ++count_;
-    key_paths_.try_emplace({offset, std::move(message)}, std::move(key_path));
+    key_paths_.emplace(std::pair(offset, std::move(message)), std::move(key_path));
     if (key_paths_.size() > limits::diagnostics) {
         key_paths_.erase(std::prev(key_paths_.end()));
         overflowed_ = true;

@@ -53,7 +53,7 @@ public:
             in_anchor_or_tag_ = false;
         } else if (value_may_start_ && is_one_of(letter, "&!")) {
             in_anchor_or_tag_ = true;
-        } else if (!in_anchor_or_tag_ && !(is_one_of(letter, "-?") && next == ' ')) {
+        } else if (!in_anchor_or_tag_ && (!is_one_of(letter, "-?") || next != ' ')) {
             value_may_start_ = false;
         }
     }
