@@ -30,6 +30,7 @@ std::vector<wire::IpAddress> underlay_addresses(const forward::Tables& tables) {
 
 forward::PrefixTable prefixes_routed_by(const RoutePlan& plan) {
     std::vector<forward::PrefixTable::Entry> entries;
+    entries.reserve(plan.addresses.size() + plan.routes.size());
     for (const host::Address& address : plan.addresses) entries.push_back({address.prefix.network()});
     for (const host::KernelRoute& route : plan.routes) {
         if (route.link != 0) entries.push_back({route.prefix});

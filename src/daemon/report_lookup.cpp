@@ -109,7 +109,7 @@ double share_of(const forward::Peer& peer, const forward::Locator& locator, cons
     const auto now = std::chrono::steady_clock::now();
     const auto competes = [&](const forward::Locator& other) {
         return other.priority == chosen.priority && other.is_up(now) == chosen.is_up(now) &&
-               other.routable == chosen.routable && !(needs_gpe && other.dialect == wire::Dialect::rfc9300);
+               other.routable == chosen.routable && (!needs_gpe || other.dialect != wire::Dialect::rfc9300);
     };
     if (!competes(locator)) return 0;
     double weights = 0;
