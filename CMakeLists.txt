@@ -4,6 +4,9 @@ project(lispgped VERSION 0.1.0 DESCRIPTION "LISP-GPE tunnel daemon" LANGUAGES CX
 option(LISPGPED_TESTS "Build the unit tests and the benchmark's tools" OFF)
 option(LISPGPED_FUZZ "Build the libFuzzer targets (needs clang)" OFF)
 option(LISPGPED_WERROR "Treat warnings as errors" OFF)
+# Parsing the libraries once for each module, and not for each file, makes a clean build several times quicker.
+option(CMAKE_UNITY_BUILD "Compile each module as one file" ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 set(LISPGPED_SANITIZE "" CACHE STRING "Sanitizers, as -fsanitize= takes them")
 
 if(NOT CMAKE_BUILD_TYPE)

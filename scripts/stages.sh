@@ -5,10 +5,9 @@
 stages=(style tidy release unit net-4 net-1 tsan-build tsan)
 logs=$build/logs
 
-# configure DIRECTORY OPTION...: one translation unit for each target, so that libraries are parsed once.
+# configure DIRECTORY OPTION...
 configure() {
-    CMAKE_GENERATOR=Ninja cmake --log-level=WARNING -S . -B "$1" \
-        -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0 "${@:2}"
+    CMAKE_GENERATOR=Ninja cmake --log-level=WARNING -S . -B "$1" "${@:2}"
 }
 
 # build_release TARGETS OPTION...

@@ -37,7 +37,7 @@ reloaded, and the daemon restarted, without breaking connections.
 %autosetup
 
 %build
-%cmake -G Ninja -DCMAKE_BUILD_TYPE=Release -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0
+%cmake -G Ninja -DCMAKE_BUILD_TYPE=Release
 %cmake_build
 
 %install
