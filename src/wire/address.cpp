@@ -48,7 +48,7 @@ bool IpAddress::is_link_local() const {
 }
 
 bool IpAddress::is_unicast() const {
-    return !is_unspecified() && !is_multicast() && !(is_ipv4() && high_ == leading_ones(32));
+    return !is_unspecified() && !is_multicast() && (!is_ipv4() || high_ != leading_ones(32));
 }
 
 std::string IpAddress::to_string() const {
