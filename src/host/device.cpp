@@ -76,8 +76,9 @@ Device::Device(const std::string& name, bool tap, unsigned workers, std::vector<
     : descriptors_(std::move(descriptors)) {
     const std::size_t count = descriptor_count(workers);
     while (descriptors_.size() < count) descriptors_.push_back(open_queue(name, tap, descriptors_.empty()));
-    for (std::size_t index = 0; index < descriptors_.size(); ++index)
-        set_attached(descriptors_[index], index < workers);
+    set_attached(descriptors_.front(), workers == 1);
+    for (std::size_t index = count; index < descriptors_.size(); ++index)
+        set_attached(descriptors_[index], false);
     descriptors_.resize(count);
 }
 
@@ -145,7 +146,7 @@ bool Device::write(const forward::Offload& offload, std::span<const wire::Bytes>
     vectors[count++] = {&header, sizeof header};
     for (const wire::Bytes part : parts)
         vectors[count++] = {const_cast<std::uint8_t*>(part.data()), part.size()};
-    return writev(descriptors_.back().get(), vectors.data(), count) > 0;
+    return writev(descriptors_.front().get(), vectors.data(), count) > 0;
 }
 
 }  // namespace lispgped::host

@@ -1,6 +1,8 @@
 """Several workers, fairness under a flood, and many peers."""
 import contextlib
+import ctypes
 import socket
+import struct
 import subprocess
 import sys
 from pathlib import Path
@@ -65,6 +67,21 @@ def test_a_reply_does_not_reorder_its_flow(lab):
         device.send(*packets[200:])
         order = {packet: number for number, packet in enumerate(packets)}
         assert [order[outer.inner] for outer in rig.collect(300)] == list(range(300))
+
+
+@pytest.mark.parametrize("workers", [1, 2, 4])
+def test_packets_are_delivered_on_a_queue_that_exists(lab, workers):
+    """For any other, a kernel that steers received packets (RPS) warns with a stack trace."""
+    rig = Rig(lab, {"blue": tunnel(1)}, {"workers": workers})
+    load, jump_if_greater, accept, so_attach_filter = 0x20, 0x25, 0x06, 26
+    queue_counted_from_one = 0xFFFFF018
+    program = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in [
+        (load, 0, 0, queue_counted_from_one), (jump_if_greater, 0, 1, workers), (accept, 0, 0, 0),
+        (accept, 0, 0, 0xFFFF)]))
+    rig.device("blue").socket.setsockopt(socket.SOL_SOCKET, so_attach_filter,
+                                         struct.pack("HP", 4, ctypes.addressof(program)))
+    packet = bytes(udp(4, inbound=True))
+    assert rig.inbound("blue", gpe(IPV4, 1), packet) == packet
 
 
 @pytest.mark.parametrize("flood, victim", [("out", "out"), ("out", "in"), ("in", "out")])

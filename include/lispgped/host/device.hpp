@@ -36,7 +36,7 @@ public:
     /// False once someone has deleted it.
     bool exists() const;
     const std::vector<Descriptor>& descriptors() const { return descriptors_; }
-    int queue(unsigned worker) const { return descriptors_[worker].get(); }
+    int queue(unsigned worker) const { return descriptors_[descriptors_.size() > 1 ? worker + 1 : 0].get(); }
 
     /// None if nothing is waiting, or on an error; errno tells which.
     std::optional<Packet> read(unsigned worker, wire::MutableBytes room) const;
@@ -45,8 +45,9 @@ public:
 private:
     Device(const std::string& name, bool tap, unsigned workers, std::vector<Descriptor> descriptors);
 
-    /// The workers' queues. With several workers, a detached queue follows, for all writes: the kernel moves
-    /// a flow to the attached queue that last wrote to it, and such a move could reorder the flow.
+    /// The first takes all writes. With several workers it is detached and their queues follow: the kernel
+    /// moves a flow to the attached queue that last wrote to it, and such a move could reorder the flow.
+    /// It must be the first, since it keeps its number, and RPS warns of one beyond the attached queues.
     std::vector<Descriptor> descriptors_;
 };
 
