@@ -15,6 +15,9 @@
 namespace lispgped::daemon {
 namespace {
 
+// The watchdog is not fed during a reload, and one near the limits takes longer than its usual period.
+constexpr std::chrono::minutes longest_reload{2};
+
 // The kernel's half of each packet's work, and the applications, need processors too.
 unsigned worker_count(const config::Settings& settings) {
     return settings.daemon.workers.value_or(std::clamp(host::processor_count() / 2, 1U, 8U));
@@ -127,6 +130,7 @@ ReloadResult Daemon::reload() {
     const auto monotonic = std::chrono::duration_cast<std::chrono::microseconds>(
         std::chrono::steady_clock::now().time_since_epoch());
     host::notify_systemd(fmt::format("RELOADING=1\nMONOTONIC_USEC={}", monotonic.count()));
+    const host::WatchdogGrace grace(longest_reload);
     ReloadResult result = try_reload();
     return_free_memory();
 

@@ -27,6 +27,10 @@ std::string stored_name(const std::string& group, std::size_t index) {
     return fmt::format("{}#{}", group, index);
 }
 
+void set_watchdog_period(std::chrono::microseconds period) {
+    sd_notifyf(0, "WATCHDOG_USEC=%lld", static_cast<long long>(period.count()));
+}
+
 // The type of the job that systemd has for our unit: empty for none, and none if it cannot be asked.
 std::optional<std::string> unit_job_type() {
     sd_bus* opened = nullptr;
@@ -65,6 +69,14 @@ std::optional<std::chrono::microseconds> watchdog_period() {
     std::uint64_t period = 0;
     if (sd_watchdog_enabled(0, &period) <= 0) return std::nullopt;
     return std::chrono::microseconds(period);
+}
+
+WatchdogGrace::WatchdogGrace(std::chrono::microseconds patience) {
+    if (period_) set_watchdog_period(std::max(*period_, patience));
+}
+
+WatchdogGrace::~WatchdogGrace() {
+    if (period_) set_watchdog_period(*period_);
 }
 
 bool is_being_restarted() {

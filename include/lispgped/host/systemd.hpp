@@ -15,6 +15,18 @@ void notify_systemd(const std::string& state);
 
 std::optional<std::chrono::microseconds> watchdog_period();
 
+/// While it lives, systemd's watchdog waits at least this long.
+class WatchdogGrace {
+public:
+    explicit WatchdogGrace(std::chrono::microseconds patience);
+    WatchdogGrace(const WatchdogGrace&) = delete;
+    WatchdogGrace& operator=(const WatchdogGrace&) = delete;
+    ~WatchdogGrace();
+
+private:
+    std::optional<std::chrono::microseconds> period_ = watchdog_period();
+};
+
 /// Whether systemd is stopping our unit only to start it again. Assumed, if it cannot be asked.
 bool is_being_restarted();
 
