@@ -40,6 +40,12 @@ def module_lab(request):
     yield from open_lab(request)
 
 
+@pytest.fixture
+def rig(shared_rig):
+    """The test file's `shared_rig`, less what earlier tests left unread."""
+    return shared_rig.fresh()
+
+
 @pytest.fixture(scope="session")
 def captures():
     """The directory of packet captures made by other implementations."""

@@ -19,11 +19,6 @@ def shared_rig(module_lab):
     return Rig(module_lab, {"blue": tunnel(100), "six": tunnel(106, underlay=6)})
 
 
-@pytest.fixture
-def rig(shared_rig):
-    return shared_rig.fresh()
-
-
 def start(daemon, *arguments, stdout=subprocess.PIPE):
     process = daemon.namespace.spawn([BINARY, "capture", *arguments, "--socket", daemon.socket_path],
                                      stdout=stdout, stderr=subprocess.PIPE, text=True)

@@ -33,17 +33,12 @@ TUNNELS["zero6"]["peers"]["wary"] = WARY_PEER
 
 
 @pytest.fixture(scope="module", params=["auto", "off"], ids="offload-{}".format)
-def shared(request, module_lab):
+def shared_rig(request, module_lab):
     made = Rig(module_lab, TUNNELS, {"offload": request.param}, near_addresses=[f"{SECOND}/128"])
     for name in TUNNELS:
         made.device(name)
     yield made
     made.daemon.stop()
-
-
-@pytest.fixture
-def rig(shared):
-    return shared.fresh()
 
 
 def inject(rig, name, checksum, payload=4, source=None, to=None, eid=None, source_port=50_000):

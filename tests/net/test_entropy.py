@@ -16,13 +16,8 @@ PAYLOADS = {"ipv4": ("tun", udp(4)), "ipv6": ("tun", udp(6)), "ethernet": ("tap"
 
 
 @pytest.fixture(scope="module")
-def shared(module_lab):
+def shared_rig(module_lab):
     return Rig(module_lab, TUNNELS)
-
-
-@pytest.fixture
-def rig(shared):
-    return shared.fresh()
 
 
 def entropy(outer):

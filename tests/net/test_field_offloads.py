@@ -18,16 +18,11 @@ TUNNELS = {"blue": tunnel(1), "red": tunnel(2), "green": tunnel(3)}
 
 
 @pytest.fixture(scope="module")
-def shared(module_lab):
+def shared_rig(module_lab):
     made = Rig(module_lab, TUNNELS)
     for name in TUNNELS:
         made.device(name)
     return made
-
-
-@pytest.fixture
-def rig(shared):
-    return shared.fresh()
 
 
 def deliver_batch(rig, packets, as_one=False):

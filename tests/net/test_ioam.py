@@ -20,13 +20,8 @@ TUNNELS = {"sends": tunnel(1, peers=TWO_PEERS, **IOAM), "lossy": tunnel(2, peers
 
 
 @pytest.fixture(scope="module")
-def shared(module_lab):
+def shared_rig(module_lab):
     return Rig(module_lab, TUNNELS)
-
-
-@pytest.fixture
-def rig(shared):
-    return shared.fresh()
 
 
 def read_option(outer):

@@ -29,15 +29,10 @@ BAD = {"version-1": nsh(version=1), "version-2": nsh(version=2), "md0": nsh(md_t
 
 
 @pytest.fixture(scope="module")
-def shared(module_lab):
+def shared_rig(module_lab):
     made = Rig(module_lab, {"chain": tunnel(IID, "nsh", peers=PEERS)})
     made.device("chain")
     return made
-
-
-@pytest.fixture
-def rig(shared):
-    return shared.fresh()
 
 
 def assert_arrives(rig, header, packet, **outer):

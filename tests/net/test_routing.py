@@ -41,13 +41,8 @@ OWNERS = {"10.1.255.255": "wide", "10.2.0.0": "narrow", "10.3.255.255": "narrow"
 
 
 @pytest.fixture(scope="module")
-def shared(module_lab):
+def shared_rig(module_lab):
     return Rig(module_lab, TUNNELS, near_addresses=[f"{SECOND}/24"])
-
-
-@pytest.fixture
-def rig(shared):
-    return shared.fresh()
 
 
 def from_eid(iid, eid):

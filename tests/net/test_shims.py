@@ -14,16 +14,11 @@ TUNNELS = {"bare": tunnel(1), "bare-tap": tunnel(2, "tap"), "one": tunnel(3, shi
 
 
 @pytest.fixture(scope="module", params=["auto", "off"], ids="offload-{}".format)
-def shared(request, module_lab):
+def shared_rig(request, module_lab):
     made = Rig(module_lab, TUNNELS, {"offload": request.param})
     made.device("bare")
     yield made
     made.daemon.stop()
-
-
-@pytest.fixture
-def rig(shared):
-    return shared.fresh()
 
 
 @pytest.mark.parametrize("name, build, headers", [

@@ -26,16 +26,11 @@ EACH_UNDERLAY = pytest.mark.parametrize("underlay", [4, 6], ids="over-ipv{}".for
 
 
 @pytest.fixture(scope="module", params=["auto", "off"], ids="offload-{}".format)
-def shared(request, module_lab):
+def shared_rig(request, module_lab):
     made = Rig(module_lab, {**{name: keys for name, (keys, _) in AUTO.items()}, **FULL},
                {"offload": request.param})
     yield made
     made.daemon.stop()
-
-
-@pytest.fixture
-def rig(shared):
-    return shared.fresh()
 
 
 def test_auto_mtu_is_the_underlays_less_our_headers(rig):

@@ -23,13 +23,8 @@ TUNNELS = {"lan": tunnel(1, "tap", peers=PEERS), "other": tunnel(2, "tap", peers
 
 
 @pytest.fixture(scope="module")
-def shared(module_lab):
+def shared_rig(module_lab):
     return Rig(module_lab, TUNNELS)
-
-
-@pytest.fixture
-def rig(shared):
-    return shared.fresh()
 
 
 def hear(rig, name, mac, peer, destination=BROADCAST):

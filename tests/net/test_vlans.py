@@ -16,16 +16,11 @@ C_TAG, S_TAG = 0x8100, 0x88A8
 
 
 @pytest.fixture(scope="module", params=["auto", "off"], ids="offload-{}".format)
-def shared(request, module_lab):
+def shared_rig(request, module_lab):
     made = Rig(module_lab, TUNNELS, {"offload": request.param})
     made.device("trunk")
     yield made
     made.daemon.stop()
-
-
-@pytest.fixture
-def rig(shared):
-    return shared.fresh()
 
 
 def tagged(packet, *tags):
