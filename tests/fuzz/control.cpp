@@ -25,9 +25,14 @@ public:
         context_.route_source = [](const wire::IpAddress& remote) {
             return std::optional(local_address(remote));
         };
-        plane_.configure(context_, site_settings().map_server, site_tables());
-        plane_.resolve(context_, "ip", {wire::Iid{1}, *wire::Prefix::parse("10.9.0.1")});
+        const auto tables = site_tables();
+        plane_.configure(context_, site_settings().map_server, tables);
+        plane_.ask(context_, {.tunnel = tables->by_name("ip")->state->id,
+                              .iid = wire::Iid{1},
+                              .remote = *wire::Prefix::parse("10.9.0.1"),
+                              .local = *wire::Prefix::parse("10.1.0.1")});
         settle();
+        require(request_nonce_ != 0, "a request awaits its reply");
     }
 
     void hear(Record& record) {
