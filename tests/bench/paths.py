@@ -119,8 +119,8 @@ def lispgped_many(lab, count):
     return joined(lab, "veth", many_peers(count), far_tunnel())
 
 
-def lispgped_one(lab):
+def lispgped_one(lab, **keys):
     """One peer with one prefix, which takes the same flows."""
     config = many_peers(1)
-    config["tunnels"]["blue"]["peers"]["p0"]["prefixes"] = [FAR_NETWORK]
+    config["tunnels"]["blue"]["peers"]["p0"].update(prefixes=[FAR_NETWORK], **keys)
     return joined(lab, "veth", config, far_tunnel())

@@ -20,6 +20,8 @@ PATHS = {
     "uniform": partial(paths.lispgped, dscp={"model": "uniform"}, ttl={"model": "uniform"}),
     "limited": partial(paths.lispgped, **{"rate-limit": {"rate": f"{RATE_MBIT}mbit"}}),
     "one peer": paths.lispgped_one,
+    # The kernel does not segment without checksums, so each packet takes a send, as it must to many peers.
+    "one, singly": partial(paths.lispgped_one, **{"zero-checksum": {"send": True}}),
     "many peers": partial(paths.lispgped_many, count=MANY),
 }
 
@@ -97,7 +99,8 @@ ROWS = [
     Row("rate", f"UDP flood through {RATE_MBIT}mbit", "outer Mbit/s", {US: Trial("flood", "limited")},
         [Target(least=0.95 * RATE_MBIT, most=1.05 * RATE_MBIT)]),
     Row("peers", "64 B over 10,000 peers and 100,000 prefixes", "kpacket/s",
-        {US: Trial("spread", "many peers"), "one peer": Trial("spread", "one peer")},
+        {US: Trial("spread", "many peers"), "one peer": Trial("spread", "one peer"),
+         "one, singly": Trial("spread", "one, singly")},
         [Target("one peer", 0.8)]),
     Row("reload", "Start at that size", "start s", GROWTH, [Target("a tenth", most=12)]),
     Row("reload", "Reload at that size", "reload s", GROWTH, [Target("a tenth", most=12)]),
