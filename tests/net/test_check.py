@@ -129,8 +129,9 @@ def test_example_is_valid_and_suits_the_schema(check, example):
 
 
 def test_configurations_in_the_manual_and_the_man_page_are_valid(check):
-    blocks = re.findall(r"```yaml\n(.*?)```", MANUAL, re.S) + re.findall(r"```\n(.*?)```", MAN_PAGE, re.S)
-    assert len(blocks) >= 3
+    pages = "".join(page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")])
+    blocks = re.findall(r"```yaml\n(.*?)```", pages, re.S) + re.findall(r"```\n(.*?)```", MAN_PAGE, re.S)
+    assert len(blocks) >= 9
     for block in blocks:
         result = check(block)
         assert (result.returncode, result.stderr) == (0, "")
