@@ -173,6 +173,14 @@ def test_restart_loses_nothing(box, hosts, connection):
     assert box.unit("NFileDescriptorStore") == stored
 
 
+def test_a_restart_may_change_the_number_of_workers(box, connection):
+    for workers in (4, 1, 3, 2):
+        box.path(CONFIG).write_text(SECOND.replace("workers: 2", f"workers: {workers}"))
+        with replacing_the_process(box, connection):
+            box.run("systemctl restart lispgped")
+        assert f"numqueues {workers} " in box.run("ip -details link show blue").stdout
+
+
 def test_kill(box, connection):
     with replacing_the_process(box, connection) as pid:
         box.run(["sh", "-c", f"kill -9 {pid}"])
