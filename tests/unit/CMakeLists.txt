@@ -1,3 +1,6 @@
+# When it optimises, GCC 12 takes the maps in a temporary aggregate for uninitialised.
+add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
+
 find_package(doctest REQUIRED)
 find_library(rapidcheck_library rapidcheck REQUIRED)
 
