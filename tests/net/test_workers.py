@@ -1,8 +1,6 @@
 """Several workers, fairness under a flood, and many peers."""
 import contextlib
-import ctypes
 import socket
-import struct
 import subprocess
 import sys
 from pathlib import Path
@@ -13,6 +11,7 @@ from harness import PATIENCE, Stream, Transfer
 from harness.packets import IPV4, flows, gpe, ip, tag, tag_of, udp
 from harness.raw import ETH_P_ALL, enlarge
 from harness.rig import Rig, far, tunnel
+from harness.sabotage import FINISH, JUMP_IF_GREATER, LOAD, Filter
 from harness.sites import connect, far_address
 
 FOUR = {"workers": 4}
@@ -73,13 +72,10 @@ def test_a_reply_does_not_reorder_its_flow(lab):
 def test_packets_are_delivered_on_a_queue_that_exists(lab, workers):
     """For any other, a kernel that steers received packets (RPS) warns with a stack trace."""
     rig = Rig(lab, {"blue": tunnel(1)}, {"workers": workers})
-    load, jump_if_greater, accept, so_attach_filter = 0x20, 0x25, 0x06, 26
-    queue_counted_from_one = 0xFFFFF018
-    program = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in [
-        (load, 0, 0, queue_counted_from_one), (jump_if_greater, 0, 1, workers), (accept, 0, 0, 0),
-        (accept, 0, 0, 0xFFFF)]))
-    rig.device("blue").socket.setsockopt(socket.SOL_SOCKET, so_attach_filter,
-                                         struct.pack("HP", 4, ctypes.addressof(program)))
+    queue_counted_from_one, so_attach_filter = 0xFFFFF018, 26
+    program = Filter((LOAD, 0, 0, queue_counted_from_one), (JUMP_IF_GREATER, 0, 1, workers),
+                     (FINISH, 0, 0, 0), (FINISH, 0, 0, 0xFFFF))
+    rig.device("blue").socket.setsockopt(socket.SOL_SOCKET, so_attach_filter, bytes(program))
     packet = bytes(udp(4, inbound=True))
     assert rig.inbound("blue", gpe(IPV4, 1), packet) == packet
 

@@ -16,7 +16,16 @@ SYS_PIDFD_GETFD = 438
 SYS_WRITEV = {"x86_64": 20, "aarch64": 66}
 SO_NO_CHECK, UDP_NO_CHECK6_TX = 11, 101
 PR_SET_SECCOMP, SECCOMP_MODE_FILTER = 22, 2
+LOAD, JUMP_IF_EQUAL, JUMP_IF_GREATER, FINISH = 0x20, 0x15, 0x25, 0x06
 REFUSING_GATHERED_WRITES = [sys.executable, "-I", __file__]
+
+
+class Filter(ctypes.Structure):
+    """A classic BPF program as the kernel takes it, from steps of (operation, if true, if false, operand)."""
+    _fields_ = [("length", ctypes.c_ushort), ("code", ctypes.c_char_p)]
+
+    def __init__(self, *steps):
+        super().__init__(len(steps), b"".join(struct.pack("HBBI", *step) for step in steps))
 
 
 def refuse_segmented_sends(daemon, refuse=True):
@@ -38,14 +47,11 @@ def refuse_segmented_sends(daemon, refuse=True):
 
 def refuse_gathered_writes():
     """A seccomp filter: writev() of more than a header and one packet fails with EINVAL."""
-    load, jump_if_equal, jump_if_greater, finish = 0x20, 0x15, 0x25, 0x06
     number, third_argument, fail, allow = 0, 32, 0x50000 | errno.EINVAL, 0x7FFF0000
-    program = [(load, 0, 0, number), (jump_if_equal, 0, 3, SYS_WRITEV[platform.machine()]),
-               (load, 0, 0, third_argument), (jump_if_greater, 0, 1, 2), (finish, 0, 0, fail),
-               (finish, 0, 0, allow)]
-    code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in program))
-    described = struct.pack("HP", len(program), ctypes.addressof(code))
-    if libc.prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, described):
+    program = Filter((LOAD, 0, 0, number), (JUMP_IF_EQUAL, 0, 3, SYS_WRITEV[platform.machine()]),
+                     (LOAD, 0, 0, third_argument), (JUMP_IF_GREATER, 0, 1, 2), (FINISH, 0, 0, fail),
+                     (FINISH, 0, 0, allow))
+    if libc.prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, ctypes.byref(program)):
         raise OSError(ctypes.get_errno(), "seccomp")
 
 
