@@ -14,7 +14,7 @@ namespace lispgped::cli {
 namespace {
 
 std::chrono::seconds patience_for(daemon::Command command) {
-    if (command == daemon::Command::reload) return std::chrono::seconds(120);
+    if (command == daemon::Command::reload) return daemon::longest_reload;
     return std::chrono::seconds(command == daemon::Command::probe ? 30 : 10);
 }
 

@@ -8,15 +8,13 @@
 #include "lispgped/config/load.hpp"
 #include "lispgped/config/names.hpp"
 #include "lispgped/config/unicode.hpp"
+#include "lispgped/daemon/control_protocol.hpp"
 #include "lispgped/daemon/log.hpp"
 #include "lispgped/host/machine.hpp"
 #include "lispgped/host/systemd.hpp"
 
 namespace lispgped::daemon {
 namespace {
-
-// The watchdog is not fed during a reload, and one near the limits takes longer than its usual period.
-constexpr std::chrono::minutes longest_reload{2};
 
 // The kernel's half of each packet's work, and the applications, need processors too.
 unsigned worker_count(const config::Settings& settings) {
@@ -130,6 +128,7 @@ ReloadResult Daemon::reload() {
     const auto monotonic = std::chrono::duration_cast<std::chrono::microseconds>(
         std::chrono::steady_clock::now().time_since_epoch());
     host::notify_systemd(fmt::format("RELOADING=1\nMONOTONIC_USEC={}", monotonic.count()));
+    // The watchdog is not fed meanwhile, and a file near the limits could outlast its usual period.
     const host::WatchdogGrace grace(longest_reload);
     ReloadResult result = try_reload();
     return_free_memory();

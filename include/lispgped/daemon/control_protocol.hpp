@@ -3,6 +3,7 @@
 #include <nlohmann/json_fwd.hpp>
 
 #include <array>
+#include <chrono>
 #include <cstdint>
 #include <stdexcept>
 #include <string>
@@ -16,6 +17,8 @@ using Json = nlohmann::ordered_json;
 
 /// With the newline.
 inline constexpr std::size_t max_request_size = 4096;
+/// How long a client, and systemd's watchdog, wait for a reload.
+inline constexpr std::chrono::minutes longest_reload{2};
 
 enum class Command : std::uint8_t { show, reload, lookup, probe, capture };
 inline constexpr std::array<std::string_view, 5> command_names{"show", "reload", "lookup", "probe",
