@@ -45,7 +45,7 @@ stage_tidy() {
     sed -n 's/^ *"file": "\(.*\)",\?$/\1/p' "$build/tidy/compile_commands.json" | sort -u |
         xargs -d '\n' -n 1 -P "$jobs" clang-tidy-16 --quiet --config-file=.clang-tidy -p "$build/tidy"
     # Its test compiles it, so CMake does not know of it.
-    clang-tidy-16 --quiet --config-file=.clang-tidy tests/net/count_allocations.cpp -- -std=c++20
+    clang-tidy-16 --quiet --config-file=.clang-tidy tests/net/datapath/count_allocations.cpp -- -std=c++20
 }
 
 stage_release() {

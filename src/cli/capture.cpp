@@ -10,8 +10,8 @@
 #include "lispgped/cli/dissect.hpp"
 #include "lispgped/cli/interrupt.hpp"
 #include "lispgped/cli/pcapng.hpp"
-#include "lispgped/cli/terminal.hpp"
-#include "lispgped/cli/units.hpp"
+#include "lispgped/cli/views/terminal.hpp"
+#include "lispgped/cli/views/units.hpp"
 
 namespace lispgped::cli {
 namespace {

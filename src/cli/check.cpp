@@ -1,9 +1,9 @@
 #include <fmt/core.h>
 
 #include "lispgped/cli/configuration.hpp"
-#include "lispgped/cli/terminal.hpp"
-#include "lispgped/cli/units.hpp"
 #include "lispgped/cli/verbs.hpp"
+#include "lispgped/cli/views/terminal.hpp"
+#include "lispgped/cli/views/units.hpp"
 #include "lispgped/config/effective.hpp"
 
 namespace lispgped::cli {

@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "lispgped/cli/terminal.hpp"
+#include "lispgped/cli/views/terminal.hpp"
 #include "lispgped/config/load.hpp"
 
 namespace lispgped::cli {

@@ -7,8 +7,8 @@
 
 #include "lispgped/cli/client.hpp"
 #include "lispgped/cli/dissect.hpp"
-#include "lispgped/cli/terminal.hpp"
-#include "lispgped/cli/units.hpp"
+#include "lispgped/cli/views/terminal.hpp"
+#include "lispgped/cli/views/units.hpp"
 
 namespace lispgped::cli {
 namespace {

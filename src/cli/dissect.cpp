@@ -8,7 +8,7 @@
 #include "lispgped/cli/dissect_layers.hpp"
 #include "lispgped/mapping/describe.hpp"
 #include "lispgped/wire/checksum.hpp"
-#include "lispgped/wire/ethernet.hpp"
+#include "lispgped/wire/data/ethernet.hpp"
 
 // The outer headers: link, IP and UDP.
 namespace lispgped::cli {

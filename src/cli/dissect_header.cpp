@@ -2,9 +2,9 @@
 #include <nlohmann/json.hpp>
 
 #include "lispgped/cli/dissect_layers.hpp"
-#include "lispgped/cli/units.hpp"
-#include "lispgped/wire/ioam.hpp"
-#include "lispgped/wire/shim.hpp"
+#include "lispgped/cli/views/units.hpp"
+#include "lispgped/wire/data/ioam.hpp"
+#include "lispgped/wire/data/shim.hpp"
 
 // The tunnel header and its shims.
 namespace lispgped::cli {

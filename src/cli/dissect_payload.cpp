@@ -4,9 +4,9 @@
 #include <algorithm>
 
 #include "lispgped/cli/dissect_layers.hpp"
-#include "lispgped/wire/ethernet.hpp"
-#include "lispgped/wire/nsh.hpp"
-#include "lispgped/wire/shim.hpp"
+#include "lispgped/wire/data/ethernet.hpp"
+#include "lispgped/wire/data/nsh.hpp"
+#include "lispgped/wire/data/shim.hpp"
 
 // What a tunnel carries: IP, Ethernet and NSH.
 namespace lispgped::cli {

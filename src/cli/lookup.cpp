@@ -1,8 +1,8 @@
 #include <fmt/core.h>
 #include <nlohmann/json.hpp>
 
-#include "lispgped/cli/table.hpp"
-#include "lispgped/cli/views.hpp"
+#include "lispgped/cli/views/table.hpp"
+#include "lispgped/cli/views/views.hpp"
 
 namespace lispgped::cli {
 namespace {

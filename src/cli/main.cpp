@@ -9,8 +9,8 @@
 #include <cstring>
 #include <functional>
 
-#include "lispgped/cli/terminal.hpp"
 #include "lispgped/cli/verbs.hpp"
+#include "lispgped/cli/views/terminal.hpp"
 #include "lispgped/config/settings.hpp"
 
 namespace lispgped::cli {

@@ -3,8 +3,8 @@
 
 #include <algorithm>
 
-#include "lispgped/cli/table.hpp"
-#include "lispgped/cli/views.hpp"
+#include "lispgped/cli/views/table.hpp"
+#include "lispgped/cli/views/views.hpp"
 
 namespace lispgped::cli {
 

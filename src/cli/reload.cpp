@@ -2,7 +2,7 @@
 #include <nlohmann/json.hpp>
 
 #include "lispgped/cli/client.hpp"
-#include "lispgped/cli/terminal.hpp"
+#include "lispgped/cli/views/terminal.hpp"
 
 namespace lispgped::cli {
 

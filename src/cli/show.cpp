@@ -6,8 +6,8 @@
 #include <thread>
 
 #include "lispgped/cli/interrupt.hpp"
-#include "lispgped/cli/terminal.hpp"
-#include "lispgped/cli/views.hpp"
+#include "lispgped/cli/views/terminal.hpp"
+#include "lispgped/cli/views/views.hpp"
 
 namespace lispgped::cli {
 namespace {

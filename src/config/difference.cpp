@@ -7,7 +7,7 @@
 #include <unordered_set>
 
 #include "lispgped/config/json.hpp"
-#include "lispgped/config/unicode.hpp"
+#include "lispgped/config/text/unicode.hpp"
 
 namespace lispgped::config {
 namespace {

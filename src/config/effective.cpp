@@ -4,7 +4,7 @@
 
 #include "lispgped/config/json.hpp"
 #include "lispgped/config/names.hpp"
-#include "lispgped/config/unicode.hpp"
+#include "lispgped/config/text/unicode.hpp"
 #include "lispgped/config/units.hpp"
 
 namespace lispgped::config {

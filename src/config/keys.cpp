@@ -4,7 +4,7 @@
 #include <stdexcept>
 #include <string>
 
-#include "lispgped/config/unicode.hpp"
+#include "lispgped/config/text/unicode.hpp"
 
 namespace lispgped::config {
 namespace {

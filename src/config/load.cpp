@@ -2,11 +2,11 @@
 
 #include <fmt/core.h>
 
-#include "lispgped/config/file.hpp"
 #include "lispgped/config/limits.hpp"
-#include "lispgped/config/readers.hpp"
-#include "lispgped/config/typography.hpp"
-#include "lispgped/config/unicode.hpp"
+#include "lispgped/config/readers/readers.hpp"
+#include "lispgped/config/text/file.hpp"
+#include "lispgped/config/text/typography.hpp"
+#include "lispgped/config/text/unicode.hpp"
 #include "lispgped/config/units.hpp"
 
 namespace lispgped::config {

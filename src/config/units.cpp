@@ -7,7 +7,7 @@
 #include <charconv>
 #include <cmath>
 
-#include "lispgped/config/unicode.hpp"
+#include "lispgped/config/text/unicode.hpp"
 
 namespace lispgped::config {
 namespace {

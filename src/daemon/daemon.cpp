@@ -7,7 +7,7 @@
 #include "lispgped/config/difference.hpp"
 #include "lispgped/config/load.hpp"
 #include "lispgped/config/names.hpp"
-#include "lispgped/config/unicode.hpp"
+#include "lispgped/config/text/unicode.hpp"
 #include "lispgped/daemon/control_protocol.hpp"
 #include "lispgped/daemon/log.hpp"
 #include "lispgped/host/machine.hpp"

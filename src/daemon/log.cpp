@@ -5,7 +5,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "lispgped/config/unicode.hpp"
+#include "lispgped/config/text/unicode.hpp"
 
 namespace lispgped::daemon::log {
 namespace {

@@ -6,9 +6,9 @@
 #include <fmt/core.h>
 #include <nlohmann/json.hpp>
 
-#include "lispgped/host/socket.hpp"
+#include "lispgped/host/udp/socket.hpp"
 #include "lispgped/mapping/control_plane.hpp"
-#include "lispgped/mapping/path_survey.hpp"
+#include "lispgped/mapping/probing/path_survey.hpp"
 #include "mapping_socket.hpp"
 
 namespace lispgped::daemon {

@@ -6,7 +6,7 @@
 #include <cstring>
 #include <system_error>
 
-#include "lispgped/host/socket.hpp"
+#include "lispgped/host/udp/socket.hpp"
 
 namespace lispgped::daemon {
 namespace {

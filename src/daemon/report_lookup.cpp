@@ -5,8 +5,8 @@
 #include <charconv>
 
 #include "lispgped/daemon/report.hpp"
-#include "lispgped/forward/route.hpp"
-#include "lispgped/wire/shim.hpp"
+#include "lispgped/forward/outbound/route.hpp"
+#include "lispgped/wire/data/shim.hpp"
 
 // Asks the functions that the workers ask, so that the answer cannot differ from what packets get.
 namespace lispgped::daemon {

@@ -7,7 +7,7 @@
 
 #include "lispgped/daemon/log.hpp"
 #include "lispgped/host/doorbell.hpp"
-#include "lispgped/host/socket.hpp"
+#include "lispgped/host/udp/socket.hpp"
 
 namespace lispgped::daemon {
 namespace {

@@ -11,10 +11,10 @@
 #include <map>
 #include <thread>
 
-#include "lispgped/forward/decapsulate.hpp"
-#include "lispgped/forward/encapsulate.hpp"
-#include "lispgped/host/receiver.hpp"
-#include "lispgped/host/transmitter.hpp"
+#include "lispgped/forward/inbound/decapsulate.hpp"
+#include "lispgped/forward/outbound/encapsulate.hpp"
+#include "lispgped/host/udp/receiver.hpp"
+#include "lispgped/host/udp/transmitter.hpp"
 
 namespace lispgped::daemon {
 namespace {

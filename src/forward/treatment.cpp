@@ -1,7 +1,7 @@
 #include "lispgped/forward/treatment.hpp"
 
-#include "lispgped/wire/ioam.hpp"
-#include "lispgped/wire/shim.hpp"
+#include "lispgped/wire/data/ioam.hpp"
+#include "lispgped/wire/data/shim.hpp"
 
 namespace lispgped::forward {
 namespace {

@@ -5,7 +5,7 @@
 #include "lispgped/config/effective.hpp"
 #include "lispgped/config/load.hpp"
 #include "lispgped/config/names.hpp"
-#include "lispgped/config/unicode.hpp"
+#include "lispgped/config/text/unicode.hpp"
 #include "site.hpp"
 
 namespace lispgped::fuzz {

@@ -4,7 +4,7 @@
 #include <nlohmann/json.hpp>
 
 #include "input.hpp"
-#include "lispgped/config/unicode.hpp"
+#include "lispgped/config/text/unicode.hpp"
 #include "lispgped/mapping/authentication.hpp"
 #include "lispgped/mapping/control_plane.hpp"
 #include "lispgped/mapping/describe.hpp"

@@ -2,7 +2,7 @@
 // `where`: the sender, and above it the datagrams in a GRO run less one. `how`: the outer TOS.
 
 #include "input.hpp"
-#include "lispgped/forward/decapsulate.hpp"
+#include "lispgped/forward/inbound/decapsulate.hpp"
 #include "site.hpp"
 
 namespace lispgped::fuzz {

@@ -5,7 +5,7 @@
 
 #include "input.hpp"
 #include "lispgped/cli/dissect.hpp"
-#include "lispgped/config/unicode.hpp"
+#include "lispgped/config/text/unicode.hpp"
 
 namespace lispgped::fuzz {
 namespace {

@@ -4,7 +4,7 @@
 #include "lispgped/host/device.hpp"
 
 #include "input.hpp"
-#include "lispgped/forward/encapsulate.hpp"
+#include "lispgped/forward/outbound/encapsulate.hpp"
 #include "site.hpp"
 
 namespace lispgped::fuzz {

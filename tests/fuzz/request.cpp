@@ -1,7 +1,7 @@
 // Requests on the control socket.
 
 #include "input.hpp"
-#include "lispgped/config/unicode.hpp"
+#include "lispgped/config/text/unicode.hpp"
 #include "lispgped/daemon/control_protocol.hpp"
 
 namespace lispgped::fuzz {

@@ -4,7 +4,7 @@
 
 #include "input.hpp"
 #include "lispgped/config/load.hpp"
-#include "lispgped/forward/table_builder.hpp"
+#include "lispgped/forward/tables/table_builder.hpp"
 
 namespace lispgped::fuzz {
 namespace {

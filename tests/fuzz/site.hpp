@@ -3,7 +3,7 @@
 #include <memory>
 
 #include "lispgped/forward/context.hpp"
-#include "lispgped/forward/tables.hpp"
+#include "lispgped/forward/tables/tables.hpp"
 
 // A router with a tunnel of each mode, a peer of each dialect, learned mappings and a map server.
 namespace lispgped::fuzz {

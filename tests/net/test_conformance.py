@@ -7,7 +7,7 @@ PAGE = (HERE.parents[1] / "docs/conformance.md").read_text()
 
 
 def test_each_cited_test_exists():
-    defined = {f"{path.name}::{name}" for path in HERE.glob("test_*.py")
+    defined = {f"{path.name}::{name}" for path in HERE.rglob("test_*.py")
                for name in re.findall(r"^def (test_\w+)", path.read_text(), re.M)}
     cited = set(re.findall(r"\w+\.py::\w+", PAGE))
     assert cited and cited - defined == set()

@@ -5,8 +5,8 @@
 #include <optional>
 #include <string>
 
-#include "lispgped/wire/ip.hpp"
-#include "lispgped/wire/lisp.hpp"
+#include "lispgped/wire/data/ip.hpp"
+#include "lispgped/wire/data/lisp.hpp"
 
 // The steps of dissect(). Each reads one header, adds a layer, and says what comes next.
 namespace lispgped::cli {

@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-#include "lispgped/wire/dialect.hpp"
+#include "lispgped/wire/data/dialect.hpp"
 
 // One function for each verb. Each returns the exit status, or throws: main prints the exception's
 // text and exits with a Failure's status, or with exit_failed for any other exception.

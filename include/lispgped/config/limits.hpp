@@ -2,7 +2,7 @@
 
 #include <cstddef>
 
-#include "lispgped/wire/shim.hpp"
+#include "lispgped/wire/data/shim.hpp"
 
 // What a configuration may hold. docs/configuration.md states the same figures.
 namespace lispgped::config::limits {

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "lispgped/wire/address.hpp"
-#include "lispgped/wire/dialect.hpp"
+#include "lispgped/wire/data/dialect.hpp"
 #include "lispgped/wire/identifiers.hpp"
 
 // A configuration file after checking, with defaults filled in. docs/configuration.md has the keys.

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "lispgped/forward/observer.hpp"
-#include "lispgped/forward/tables.hpp"
+#include "lispgped/forward/tables/tables.hpp"
 
 namespace boost::asio {
 class io_context;

@@ -6,8 +6,8 @@
 #include "lispgped/daemon/routing.hpp"
 #include "lispgped/daemon/underlay.hpp"
 #include "lispgped/daemon/worker.hpp"
-#include "lispgped/forward/table_builder.hpp"
-#include "lispgped/host/network_watch.hpp"
+#include "lispgped/forward/tables/table_builder.hpp"
+#include "lispgped/host/netlink/network_watch.hpp"
 
 namespace lispgped::daemon {
 

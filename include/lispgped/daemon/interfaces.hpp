@@ -1,9 +1,9 @@
 #pragma once
 
 #include "lispgped/daemon/attempts.hpp"
-#include "lispgped/forward/tables.hpp"
+#include "lispgped/forward/tables/tables.hpp"
 #include "lispgped/host/device.hpp"
-#include "lispgped/host/links.hpp"
+#include "lispgped/host/netlink/links.hpp"
 #include "lispgped/host/systemd.hpp"
 
 namespace lispgped::daemon {

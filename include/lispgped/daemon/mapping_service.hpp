@@ -5,7 +5,7 @@
 #include <functional>
 
 #include "lispgped/daemon/backend.hpp"
-#include "lispgped/forward/learned.hpp"
+#include "lispgped/forward/tables/learned.hpp"
 #include "lispgped/mapping/counters.hpp"
 
 namespace lispgped::daemon {

@@ -4,8 +4,8 @@
 
 #include "lispgped/config/settings.hpp"
 #include "lispgped/daemon/attempts.hpp"
-#include "lispgped/host/listener.hpp"
 #include "lispgped/host/systemd.hpp"
+#include "lispgped/host/udp/listener.hpp"
 
 namespace lispgped::daemon {
 

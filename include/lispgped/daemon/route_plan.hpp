@@ -1,8 +1,8 @@
 #pragma once
 
 #include "lispgped/config/settings.hpp"
-#include "lispgped/host/links.hpp"
-#include "lispgped/host/routes.hpp"
+#include "lispgped/host/netlink/links.hpp"
+#include "lispgped/host/netlink/routes.hpp"
 
 namespace lispgped::daemon {
 

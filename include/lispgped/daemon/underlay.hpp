@@ -3,9 +3,9 @@
 #include <map>
 #include <set>
 
-#include "lispgped/forward/directory_builder.hpp"
-#include "lispgped/host/links.hpp"
-#include "lispgped/host/routes.hpp"
+#include "lispgped/forward/tables/directory_builder.hpp"
+#include "lispgped/host/netlink/links.hpp"
+#include "lispgped/host/netlink/routes.hpp"
 
 namespace lispgped::daemon {
 

@@ -2,11 +2,11 @@
 
 #include <future>
 
-#include "lispgped/forward/learned.hpp"
 #include "lispgped/forward/observer.hpp"
+#include "lispgped/forward/tables/learned.hpp"
 #include "lispgped/host/device.hpp"
 #include "lispgped/host/doorbell.hpp"
-#include "lispgped/host/listener.hpp"
+#include "lispgped/host/udp/listener.hpp"
 
 namespace lispgped::daemon {
 

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "lispgped/forward/learned.hpp"
 #include "lispgped/forward/observer.hpp"
-#include "lispgped/forward/send_batch.hpp"
+#include "lispgped/forward/outbound/send_batch.hpp"
+#include "lispgped/forward/tables/learned.hpp"
 
 namespace lispgped::forward {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "lispgped/forward/tables.hpp"
+#include "lispgped/forward/tables/tables.hpp"
 
 namespace lispgped::forward {
 

@@ -3,9 +3,9 @@
 #include <optional>
 
 #include "lispgped/config/settings.hpp"
-#include "lispgped/wire/ethernet.hpp"
-#include "lispgped/wire/ip.hpp"
-#include "lispgped/wire/lisp.hpp"
+#include "lispgped/wire/data/ethernet.hpp"
+#include "lispgped/wire/data/ip.hpp"
+#include "lispgped/wire/data/lisp.hpp"
 
 namespace lispgped::forward {
 

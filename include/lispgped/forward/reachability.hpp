@@ -1,6 +1,6 @@
 #pragma once
 
-#include "lispgped/forward/tables.hpp"
+#include "lispgped/forward/tables/tables.hpp"
 
 // What data headers say about locators and mappings (RFC 9300 section 10, RFC 9302). All of it is opt-in.
 namespace lispgped::forward {

@@ -4,8 +4,8 @@
 #include <vector>
 
 #include "lispgped/config/settings.hpp"
+#include "lispgped/forward/outbound/token_bucket.hpp"
 #include "lispgped/forward/packet.hpp"
-#include "lispgped/forward/token_bucket.hpp"
 
 // DSCP, ECN and TTL at both ends of the tunnel (RFC 9305 section 4.4).
 namespace lispgped::forward {

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "lispgped/config/settings.hpp"
-#include "lispgped/wire/control.hpp"
+#include "lispgped/wire/control/messages.hpp"
 
 // The authentication data of Map-Register, Map-Notify and Map-Notify-Ack (RFC 9301 §5.6).
 namespace lispgped::mapping {

@@ -10,7 +10,7 @@
 #include "lispgped/config/settings.hpp"
 #include "lispgped/mapping/counters.hpp"
 #include "lispgped/mapping/timing.hpp"
-#include "lispgped/wire/control.hpp"
+#include "lispgped/wire/control/messages.hpp"
 
 namespace lispgped::mapping {
 

@@ -9,10 +9,10 @@
 #include <string>
 #include <vector>
 
-#include "lispgped/forward/tables.hpp"
-#include "lispgped/mapping/itr.hpp"
-#include "lispgped/mapping/map_server.hpp"
-#include "lispgped/mapping/prober.hpp"
+#include "lispgped/forward/tables/tables.hpp"
+#include "lispgped/mapping/probing/prober.hpp"
+#include "lispgped/mapping/router/itr.hpp"
+#include "lispgped/mapping/server/map_server.hpp"
 
 namespace lispgped::mapping {
 

@@ -2,7 +2,7 @@
 
 #include <nlohmann/json_fwd.hpp>
 
-#include "lispgped/wire/control.hpp"
+#include "lispgped/wire/control/messages.hpp"
 
 namespace lispgped::mapping {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "lispgped/wire/control_eid.hpp"
+#include "lispgped/wire/control/eid.hpp"
 
 // Prefix searches in any std::map whose key is wire::Eid.
 namespace lispgped::mapping {

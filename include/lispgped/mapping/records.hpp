@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <chrono>
 
-#include "lispgped/wire/control.hpp"
+#include "lispgped/wire/control/messages.hpp"
 
 namespace lispgped::mapping {
 

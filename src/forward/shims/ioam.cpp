@@ -1,4 +1,4 @@
-#include "lispgped/forward/known_shims.hpp"
+#include "lispgped/forward/inbound/known_shims.hpp"
 
 namespace lispgped::forward {
 

@@ -1,4 +1,4 @@
-#include "lispgped/cli/doctor.hpp"
+#include "lispgped/cli/doctor/doctor.hpp"
 
 #include <doctest/doctest.h>
 

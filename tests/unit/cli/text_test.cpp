@@ -3,8 +3,8 @@
 #include <fstream>
 #include <sstream>
 
-#include "lispgped/cli/table.hpp"
-#include "lispgped/cli/units.hpp"
+#include "lispgped/cli/views/table.hpp"
+#include "lispgped/cli/views/units.hpp"
 #include "lispgped/forward/drop.hpp"
 
 TEST_CASE("quantities keep three digits as they cross a prefix") {

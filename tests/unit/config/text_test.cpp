@@ -1,6 +1,6 @@
 #include <rapidcheck.h>
 
-#include "lispgped/config/unicode.hpp"
+#include "lispgped/config/text/unicode.hpp"
 #include "loading.hpp"
 
 namespace lispgped::config::testing {

@@ -3,9 +3,9 @@
 #include <doctest/doctest.h>
 
 #include "lispgped/config/load.hpp"
-#include "lispgped/forward/decapsulate.hpp"
-#include "lispgped/forward/encapsulate.hpp"
-#include "lispgped/forward/table_builder.hpp"
+#include "lispgped/forward/inbound/decapsulate.hpp"
+#include "lispgped/forward/outbound/encapsulate.hpp"
+#include "lispgped/forward/tables/table_builder.hpp"
 #include "reference.hpp"
 
 namespace lispgped::test {

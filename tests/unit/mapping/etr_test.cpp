@@ -1,4 +1,4 @@
-#include "lispgped/mapping/etr.hpp"
+#include "lispgped/mapping/router/etr.hpp"
 
 #include "fixture.hpp"
 #include "lispgped/mapping/authentication.hpp"

@@ -1,4 +1,4 @@
-#include "lispgped/mapping/itr.hpp"
+#include "lispgped/mapping/router/itr.hpp"
 
 #include <fmt/core.h>
 

@@ -1,4 +1,4 @@
-#include "lispgped/mapping/map_server.hpp"
+#include "lispgped/mapping/server/map_server.hpp"
 
 #include <rapidcheck.h>
 

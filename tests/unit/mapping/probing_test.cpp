@@ -1,6 +1,6 @@
 #include "fixture.hpp"
-#include "lispgped/mapping/path_survey.hpp"
-#include "lispgped/mapping/prober.hpp"
+#include "lispgped/mapping/probing/path_survey.hpp"
+#include "lispgped/mapping/probing/prober.hpp"
 
 namespace lispgped::mapping::fixture {
 namespace {

@@ -1,9 +1,8 @@
-#include "lispgped/wire/control.hpp"
-
 #include <doctest/doctest.h>
 #include <rapidcheck.h>
 
 #include "hex.hpp"
+#include "lispgped/wire/control/messages.hpp"
 
 // The octets here were laid out from the figures of RFC 9301 and RFC 8060.
 namespace lispgped::wire {

@@ -1,4 +1,4 @@
-#include "lispgped/wire/ip.hpp"
+#include "lispgped/wire/data/ip.hpp"
 
 #include <doctest/doctest.h>
 #include <rapidcheck.h>
@@ -7,7 +7,7 @@
 
 #include "hex.hpp"
 #include "lispgped/wire/checksum.hpp"
-#include "lispgped/wire/ethernet.hpp"
+#include "lispgped/wire/data/ethernet.hpp"
 #include "reference.hpp"
 
 using namespace lispgped::wire;

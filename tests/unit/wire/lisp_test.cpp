@@ -1,12 +1,12 @@
-#include "lispgped/wire/lisp.hpp"
+#include "lispgped/wire/data/lisp.hpp"
 
 #include <doctest/doctest.h>
 #include <rapidcheck.h>
 
 #include "hex.hpp"
-#include "lispgped/wire/ioam.hpp"
-#include "lispgped/wire/nsh.hpp"
-#include "lispgped/wire/shim.hpp"
+#include "lispgped/wire/data/ioam.hpp"
+#include "lispgped/wire/data/nsh.hpp"
+#include "lispgped/wire/data/shim.hpp"
 
 using namespace lispgped::wire;
 using lispgped::test::hex;

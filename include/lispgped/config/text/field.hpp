@@ -1,0 +1,102 @@
+#pragma once
+
+#include <deque>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "lispgped/config/text/document.hpp"
+
+namespace lispgped::config {
+
+class Reader;
+
+/// A value in the file, and the way to it. Cheap to copy; lives as long as its Reader.
+class Field {
+public:
+    /// Empty for an item of a list.
+    std::string_view key() const { return place_->key; }
+    std::string path() const;
+    Offset offset() const { return place_->start; }
+    Reader& reader() const { return *reader_; }
+
+    bool is_empty() const { return place_->node.kind == Node::Kind::empty; }
+    bool is_scalar() const { return place_->node.kind == Node::Kind::scalar; }
+    bool is_map() const { return place_->node.kind == Node::Kind::map; }
+    /// Empty for all but a scalar.
+    std::string_view text() const;
+    /// Whether it is this keyword, in either case.
+    bool is(std::string_view keyword) const;
+    /// `none`, or YAML's null when it is written out.
+    bool is_none() const;
+    /// `none`, no value, or a list or map with nothing in it.
+    bool says_nothing() const { return is_none() || (!is_scalar() && place_->node.size == 0); }
+    /// Its key, to be read like a value.
+    Field key_as_value() const;
+
+    /// The items of a list, after refusing more than `most`. A single value stands for a list of one.
+    std::vector<Field> items(std::size_t most) const;
+    /// The entries of a map, with merge keys applied, after refusing repeated keys.
+    std::vector<Field> entries() const;
+
+    /// Points at the value, or at the key if the value is a block or is absent.
+    void error(std::string message) const;
+    void warning(std::string message) const;
+    /// Points at the key, with the path of the map that holds it.
+    void key_error(std::string message) const;
+    /// "expected WHAT, not THIS". Returns nothing, for the caller to pass on.
+    std::nullopt_t expected(std::string_view what) const;
+
+private:
+    friend class Reader;
+    struct Place {
+        const Place* parent = nullptr;
+        Node node;
+        std::string_view key;
+        /// Of the key, or of the item.
+        Offset start = 0;
+        /// In a list.
+        std::optional<std::uint32_t> index;
+    };
+
+    Field(Reader& reader, const Place& place);
+    Offset value_offset() const;
+    void collect_entries(const Node& map, std::size_t depth, std::vector<Field>& found) const;
+    static std::string path_to(const Place* place);
+
+    Reader* reader_;
+    const Place* place_;
+};
+
+/// One reading of one document.
+class Reader {
+public:
+    Reader(const Document& document, std::string_view text, std::string file, Diagnostics& diagnostics)
+        : document_(document), text_(text), file_(std::move(file)), diagnostics_(diagnostics) {}
+
+    Field root() { return {*this, {.node = document_.root, .start = document_.root.offset}}; }
+    const std::string& file() const { return file_; }
+    std::size_t error_count() const { return diagnostics_.errors.count(); }
+
+private:
+    friend class Field;
+    const Document& document_;
+    std::string_view text_;
+    std::string file_;
+    Diagnostics& diagnostics_;
+    std::deque<Field::Place> places_;
+};
+
+/// Tells whether a value was read without error, so that checks on a wrong value can be left out.
+class ErrorWatch {
+public:
+    explicit ErrorWatch(const Field& field) : reader_(field.reader()), before_(reader_.error_count()) {}
+    bool clean() const { return reader_.error_count() == before_; }
+
+private:
+    const Reader& reader_;
+    std::size_t before_;
+};
+
+}  // namespace lispgped::config

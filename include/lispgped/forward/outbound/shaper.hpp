@@ -1,0 +1,34 @@
+#pragma once
+
+#include "lispgped/forward/packet_store.hpp"
+#include "lispgped/forward/tables/tables.hpp"
+
+namespace lispgped::forward {
+
+/// Packets that have reserved their tokens, and wait for them to come in.
+class Shaper {
+public:
+    struct Waiting {
+        Time due;
+        /// Orders packets that are due at the same time.
+        std::uint64_t serial = 0;
+        TunnelId tunnel{};
+        PeerId peer{};
+        Outbound packet;
+    };
+
+    Shaper();
+
+    bool has_room(const Outbound& packet) const;
+    void add(Time due, TunnelId tunnel, PeerId peer, const Outbound& packet);
+    std::optional<Time> next_due() const;
+    /// The packet's bytes stay valid until the next add().
+    std::optional<Waiting> take_due(Time now);
+
+private:
+    PacketStore store_;
+    std::vector<Waiting> heap_;
+    std::uint64_t serial_ = 0;
+};
+
+}  // namespace lispgped::forward

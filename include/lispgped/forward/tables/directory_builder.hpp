@@ -1,0 +1,71 @@
+#pragma once
+
+#include <functional>
+
+#include "lispgped/forward/tables/tables.hpp"
+
+namespace lispgped::forward {
+
+/// What the host knows of the way to an RLOC.
+struct Reach {
+    bool routable = true;
+    /// None: the kernel chooses.
+    std::optional<wire::IpAddress> source;
+    /// Of the first hop; 0 if unknown.
+    unsigned mtu = 0;
+    bool operator==(const Reach&) const = default;
+};
+
+/// The facts from outside the configuration that go into tables.
+struct Surroundings {
+    std::function<std::vector<wire::IpAddress>(const std::string& name)> addresses_of;
+    std::function<Reach(const config::Tunnel& tunnel, const wire::IpAddress& rloc)> reach;
+    std::function<bool(const wire::IpAddress& local)> is_up;
+    std::function<wire::MacAddress(const config::Tunnel& tunnel)> device_mac;
+};
+
+/// Makes the state of new tunnels and peers, and never gives an id twice.
+struct StateMaker {
+    unsigned workers = 1;
+    std::uint32_t last_id = 0;
+
+    std::shared_ptr<TunnelState> new_tunnel() {
+        return std::make_shared<TunnelState>(TunnelId{++last_id}, workers);
+    }
+    std::shared_ptr<PeerState> new_peer() { return std::make_shared<PeerState>(PeerId{++last_id}, workers); }
+};
+
+/// Fills a directory peer by peer. A peer with the same name as in `before` keeps its state, and so does
+/// an RLOC that the tunnel had.
+class DirectoryBuilder {
+public:
+    DirectoryBuilder(const Tunnel& tunnel, const Tunnel* tunnel_before, const Directory* before,
+                     const Surroundings& surroundings, StateMaker& states);
+
+    /// The calls that follow add to this peer.
+    void start_peer(Peer peer, const config::Policy& policy);
+    void add_locator(Locator locator);
+    void add_prefix(const wire::Prefix& prefix) { prefixes_.push_back({prefix, current()}); }
+    void add_station(Station station) { directory_.macs.emplace(station_key(station), current()); }
+    void add_path(const config::ServicePath& path) { directory_.paths.emplace(path_key(path), current()); }
+    void add_to_flood_list(std::optional<wire::Vid> only) {
+        directory_.flood_list.emplace_back(current(), only);
+    }
+
+    Directory finish();
+
+private:
+    std::uint32_t current() const { return static_cast<std::uint32_t>(directory_.peers.size() - 1); }
+    std::shared_ptr<LocatorState> state_of(const wire::Endpoint& rloc) const;
+
+    const Tunnel& tunnel_;
+    const Tunnel* tunnel_before_;
+    const Surroundings& surroundings_;
+    StateMaker& states_;
+    std::shared_ptr<const Treatment> last_treatment_;
+    HashMap<std::string_view, const Peer*> peers_before_;
+    Directory directory_;
+    std::vector<PrefixTable::Entry> prefixes_;
+};
+
+}  // namespace lispgped::forward

@@ -1,0 +1,60 @@
+#pragma once
+
+#include "lispgped/forward/counters.hpp"
+#include "lispgped/forward/inbound/path_quality.hpp"
+#include "lispgped/forward/outbound/token_bucket.hpp"
+#include "lispgped/forward/tables/mac_table.hpp"
+
+// What changes while packets flow. Tables point at it, and it outlives them across reloads.
+namespace lispgped::forward {
+
+/// Lasts as long as the tunnel does, across reloads.
+enum class TunnelId : std::uint32_t {};
+
+/// One for each tunnel and RLOC, shared by the peers that have that RLOC.
+struct LocatorState {
+    /// RLOC probes go unanswered.
+    std::atomic<bool> probe_down{false};
+    /// The site's own locator status bits say so.
+    std::atomic<bool> status_down{false};
+    /// It sent us data for a while without echoing our nonce.
+    std::atomic<Time> echo_down_until{};
+
+    /// The kernel's path MTU, remembered briefly after it refused a send.
+    std::atomic<std::uint32_t> path_mtu{0};
+    std::atomic<Time> path_mtu_until{};
+    /// The route refused a segmented send.
+    std::atomic<Time> send_singly_until{};
+
+    /// Echo-nonce (RFC 9300 section 10.1). A nonce of 0 is none.
+    std::atomic<std::uint32_t> nonce_to_echo{0};
+    std::atomic<std::uint32_t> nonce_awaited{0};
+    std::atomic<Time> awaited_since{};
+    std::atomic<Time> next_request{};
+
+    bool is_up(Time now) const {
+        return !probe_down.load(relaxed) && !status_down.load(relaxed) &&
+               now >= echo_down_until.load(relaxed);
+    }
+};
+
+struct PeerState {
+    PeerState(PeerId peer_id, unsigned workers) : id(peer_id), traffic(workers) {}
+
+    const PeerId id;
+    Traffic traffic;
+    TokenBucket bucket;
+    std::atomic<std::uint64_t> ioam_sequence{0};
+    PathQuality path_quality;
+};
+
+struct TunnelState {
+    TunnelState(TunnelId tunnel_id, unsigned workers) : id(tunnel_id), traffic(workers) {}
+
+    const TunnelId id;
+    Traffic traffic;
+    TokenBucket bucket;
+    TokenBucket too_big_answers;
+};
+
+}  // namespace lispgped::forward

@@ -1,0 +1,149 @@
+#pragma once
+
+#include <boost/unordered/unordered_flat_map.hpp>
+
+#include <bitset>
+#include <memory>
+
+#include "lispgped/config/settings.hpp"
+#include "lispgped/forward/tables/prefix_table.hpp"
+#include "lispgped/forward/tables/state.hpp"
+#include "lispgped/forward/treatment.hpp"
+
+// Everything that a worker looks up. Built aside, then never changed; only the state behind it moves.
+namespace lispgped::forward {
+
+template <typename Key, typename Value>
+using HashMap = boost::unordered_flat_map<Key, Value>;
+
+struct Locator {
+    wire::Endpoint endpoint;
+    /// Our address towards it. None: the kernel chooses.
+    std::optional<wire::IpAddress> source;
+    std::uint8_t priority = 1;
+    std::uint8_t weight = 100;
+    /// Its place in the peer's `rlocs` or in the record.
+    std::uint16_t ordinal = 0;
+    wire::Dialect dialect = wire::Dialect::rfc9305;
+    /// The underlay has a route to it, and we have an address to send from.
+    bool routable = true;
+    std::shared_ptr<LocatorState> state;
+
+    bool is_up(Time now) const { return routable && state->is_up(now); }
+};
+
+/// A configured peer, a learned mapping, or the proxy ETRs.
+struct Peer {
+    /// Lowest priority first. A DNS name stands here as its addresses, if it has any.
+    std::vector<Locator> locators;
+    std::shared_ptr<const Treatment> treatment;
+    std::shared_ptr<PeerState> state;
+    bool own_rate_limit = false;
+    /// Null unless it is configured. The tunnel's settings own it.
+    const config::Peer* settings = nullptr;
+
+    // Of a learned mapping, whose name is its EID.
+    bool negative = false;
+    bool may_use_proxy = false;
+    std::uint16_t map_version = 0;
+    std::shared_ptr<std::atomic<bool>> used;
+
+    std::string name;
+
+    const Locator* locator_at(const wire::IpAddress& address) const;
+    void mark_used() const {
+        if (used && !used->load(relaxed)) used->store(true, relaxed);
+    }
+};
+
+/// A set of peers, and the ways to find one. Values are indexes into `peers`.
+struct Directory {
+    std::vector<Peer> peers;
+    PrefixTable prefixes;
+    /// By station_key(). Configured MACs are under VID 0, and hold in every IID of the tunnel.
+    HashMap<std::uint64_t, std::uint32_t> macs;
+    /// By path_key().
+    HashMap<std::uint64_t, std::uint32_t> paths;
+    /// The first peer with each RLOC: under its port, and under port 0 for any.
+    HashMap<wire::Endpoint, std::uint32_t> rlocs;
+    /// Some address belongs to more than one peer.
+    bool has_shared_rlocs = false;
+    HashMap<std::uint32_t, std::uint32_t> ids;
+    /// Who gets a flooded frame: each site once, with the VID that it is limited to, if any.
+    std::vector<std::pair<std::uint32_t, std::optional<wire::Vid>>> flood_list;
+
+    const Peer* by_id(PeerId id) const;
+    const Peer* by_rloc(const wire::Endpoint& rloc) const;
+    const Peer* by_prefix(const wire::IpAddress& address) const;
+    const Peer* by_station(Station station) const;
+    const Peer* by_path(std::uint32_t spi, std::uint8_t si) const;
+};
+
+constexpr std::uint64_t path_key(const config::ServicePath& path) {
+    constexpr unsigned any_si = 256;
+    return std::uint64_t{path.spi} << 9 | (path.si ? *path.si : any_si);
+}
+
+/// The parts of a tunnel's `mapping` that workers need.
+struct MappingScope {
+    PrefixTable resolve;
+    PrefixTable registered_prefixes;
+    std::vector<wire::MacAddress> registered_macs;
+    /// One peer, whose locators are the proxy ETRs; or none.
+    Directory proxy;
+};
+
+struct Tunnel {
+    std::shared_ptr<const config::Tunnel> settings;
+    /// Its place in Tables::tunnels.
+    std::size_t index = 0;
+    /// The device's.
+    unsigned mtu = 0;
+    wire::MacAddress mac;
+    /// A bit for each address in `local` that is up, the first one lowest.
+    std::uint32_t locator_status = 0;
+
+    /// For a sender that is no peer.
+    std::shared_ptr<const Treatment> treatment;
+    /// Neither is null.
+    std::shared_ptr<const Directory> configured, learned;
+    /// Null without `mapping`.
+    std::shared_ptr<const MappingScope> mapping;
+    /// Null unless this is a tap.
+    std::shared_ptr<MacTable> stations;
+    std::shared_ptr<TunnelState> state;
+
+    const std::string& name() const { return settings->name; }
+    const Peer* peer_by_id(PeerId id) const;
+    /// A configured peer with this RLOC, else a learned one, else the proxy ETRs; or null. Among several, one
+    /// with this port too is preferred.
+    const Peer* peer_at(const wire::Endpoint& rloc) const;
+    bool has_locator(const wire::Endpoint& rloc) const;
+    bool has_vlan(wire::Vid vid) const { return vid == wire::Vid{0} || settings->vlans.contains(vid); }
+    /// The IID that frames of this VLAN travel in; VID 0 gives the tunnel's own.
+    std::optional<wire::Iid> iid_of(wire::Vid vid) const;
+};
+
+struct Tables {
+    /// An IID's way in.
+    struct Entrance {
+        std::uint32_t tunnel = 0;
+        wire::Vid vid{};
+    };
+
+    /// In the file's order.
+    std::vector<Tunnel> tunnels;
+    /// By entrance_key(). Several tunnels share a key if their `local` addresses differ.
+    HashMap<std::uint64_t, std::vector<Entrance>> entrances;
+    /// Every port that we send to.
+    std::bitset<65536> rloc_ports;
+
+    const Tunnel* by_name(std::string_view name) const;
+    const Tunnel* by_id(TunnelId id) const;
+};
+
+constexpr std::uint64_t entrance_key(std::uint16_t port, wire::Iid iid) {
+    return std::uint64_t{port} << 24 | wire::value(iid);
+}
+
+}  // namespace lispgped::forward

@@ -1,0 +1,32 @@
+#pragma once
+
+#include "lispgped/host/udp/udp_socket.hpp"
+
+namespace lispgped::host {
+
+/// The sockets on one address and port: one for each worker, and over IPv6 a second for each, to which the
+/// kernel steers datagrams without a checksum. That is the only way to learn which those are, so that they
+/// can be judged tunnel by tunnel and counted.
+class Listener {
+public:
+    static constexpr std::size_t socket_count(wire::Family family, unsigned workers) {
+        return family == wire::Family::ipv6 ? 2 * workers : workers;
+    }
+
+    /// Throws if anyone else has the port. The address need not exist yet. With `beside_our_own`, we hold an
+    /// overlapping address ourselves, which has kept others away.
+    Listener(const wire::Endpoint& endpoint, unsigned workers, bool beside_our_own);
+    /// From the socket_count() descriptors of an earlier process, in their order.
+    Listener(const wire::Endpoint& endpoint, unsigned workers, std::vector<Descriptor> descriptors);
+
+    const wire::Endpoint& endpoint() const { return sockets_.front().endpoint(); }
+    /// Worker w has those at w, and at w + workers.
+    std::span<UdpSocket> sockets() { return sockets_; }
+    /// Returns whether datagrams may now arrive joined.
+    bool set_gro(bool wanted);
+
+private:
+    std::vector<UdpSocket> sockets_;
+};
+
+}  // namespace lispgped::host

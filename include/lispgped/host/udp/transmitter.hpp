@@ -1,0 +1,50 @@
+#pragma once
+
+#include "lispgped/forward/outbound/send_batch.hpp"
+#include "lispgped/host/udp/udp_socket.hpp"
+
+namespace lispgped::host {
+
+/// Sends one worker's batches, and falls back by itself where the kernel refuses an offload.
+class Transmitter {
+public:
+    /// Opens `lanes` source ports for each family.
+    explicit Transmitter(std::size_t lanes);
+
+    /// `listening` are the worker's receiving sockets, which `source-port: fixed` sends from.
+    void configure(std::vector<UdpSocket*> listening, bool offload);
+    void send(forward::SendBatch& batch, forward::Time now);
+
+private:
+    /// One sendmsg's worth: `count` datagrams of a train, from `first` on.
+    struct Send {
+        forward::Train* train = nullptr;
+        forward::Datagram* first = nullptr;
+        std::size_t count = 0;
+        SocketAddress destination;
+        alignas(cmsghdr) std::array<std::uint8_t, 144> control;
+    };
+
+    UdpSocket* socket_for(const forward::Envelope& envelope);
+    void queue(forward::Train& train, forward::Datagram* first, std::size_t count);
+    void drain();
+    void resend_singly(const Send& send);
+    void recover(forward::Train& train, forward::Datagram& datagram, int error);
+    int send_alone(const forward::Envelope& envelope, const forward::Datagram& datagram,
+                   UdpSocket::Mode mode);
+
+    std::vector<UdpSocket> ipv4_ports_, ipv6_ports_;
+    std::vector<UdpSocket*> listening_;
+    bool batched_ = false, segmented_ = false;
+    forward::Time now_;
+
+    /// All that is queued goes through this socket, in this mode.
+    UdpSocket* socket_ = nullptr;
+    UdpSocket::Mode mode_;
+    std::size_t queued_ = 0, parts_used_ = 0;
+    std::vector<Send> sends_;
+    std::vector<mmsghdr> messages_;
+    std::vector<iovec> parts_;
+};
+
+}  // namespace lispgped::host

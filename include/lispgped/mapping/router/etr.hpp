@@ -1,0 +1,63 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "lispgped/mapping/requesters.hpp"
+#include "lispgped/mapping/router/registrar.hpp"
+
+namespace lispgped::mapping {
+
+/// A tunnel, and which of its `local` addresses work just now.
+struct LocalTunnel {
+    std::shared_ptr<const config::Tunnel> settings;
+    /// Empty if and only if `local` is. With none working, it has them all.
+    std::vector<wire::IpAddress> working;
+};
+
+/// The tunnel's own IID, then those of its VLANs.
+std::vector<wire::Iid> instances_of(const config::Tunnel& tunnel);
+
+/// The egress role of all our tunnels: their records, kept registered and kept current at those who asked.
+/// One serves them all, so that an EID that passes from one tunnel to another is never withdrawn.
+class Etr {
+public:
+    struct Match {
+        /// Null if no tunnel has this instance at this address.
+        const config::Tunnel* tunnel = nullptr;
+        const wire::MapRecord* record = nullptr;
+    };
+
+    void configure(Context& context, const std::vector<LocalTunnel>& tunnels);
+
+    /// Our best record for an EID, among the tunnels that have the address `asked`.
+    Match match(const wire::IpAddress& asked, const wire::Eid& eid) const;
+    /// Notes that the requester now holds this record.
+    void answered(Context& context, const wire::MapRecord& record, const Requester& requester);
+    /// A data packet has shown that its sender's mapping for one of our EIDs, present or past, is stale.
+    void correct(Context& context, const Requester& sender, const wire::Eid& eid);
+
+    void advance(Context& context);
+    Time deadline() const { return std::min(registrar_.deadline(), requesters_.deadline()); }
+    Registrar& registrar() { return registrar_; }
+    const Registrar& registrar() const { return registrar_; }
+
+private:
+    struct Database {
+        std::shared_ptr<const config::Tunnel> settings;
+        std::vector<wire::IpAddress> rlocs;
+        std::map<wire::Eid, wire::MapRecord> records;
+    };
+
+    Database build(Context& context, const LocalTunnel& tunnel) const;
+
+    std::map<std::string, Database> databases_;
+    Registrar registrar_;
+    Requesters requesters_;
+    HashedPace corrections_to_each_{Pace{1, 1}};
+    Pace corrections_{100, 100};
+};
+
+}  // namespace lispgped::mapping

@@ -1,0 +1,156 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <string_view>
+#include <variant>
+#include <vector>
+
+#include "lispgped/wire/address.hpp"
+#include "lispgped/wire/bytes.hpp"
+#include "lispgped/wire/control/eid.hpp"
+
+// The control messages of RFC 9301 §5.
+namespace lispgped::wire {
+
+enum class ControlType : std::uint8_t {
+    map_request = 1,
+    map_reply = 2,
+    map_register = 3,
+    map_notify = 4,
+    map_notify_ack = 5,
+    encapsulated = 8,
+};
+
+enum class ControlError : std::uint8_t {
+    truncated,
+    unknown_type,
+    unknown_afi,
+    unknown_lcaf,
+    nested_lcaf,
+    bad_lcaf_length,
+    bad_mask_length,
+    bad_encapsulation,
+    lisp_sec,
+};
+
+/// What to do with packets for a record without locators. 6 and 7 are unassigned, and do occur here.
+enum class MapAction : std::uint8_t {
+    no_action,
+    natively_forward,
+    send_map_request,
+    drop,
+    drop_policy_denied,
+    drop_auth_failure,
+};
+
+std::string_view name(ControlType type);
+std::string_view name(ControlError error);
+std::string_view name(MapAction action);
+
+/// Bits of the Multiple Data-Planes LCAF (RFC 8060 §5.6; the g-bit is from draft-ietf-lisp-gpe-07 §5.1).
+inline constexpr std::uint32_t data_plane_lisp = 0x01;
+inline constexpr std::uint32_t data_plane_gpe = 0x80;
+
+struct LocatorRecord {
+    /// None: not an IP address, or inside an LCAF that we do not read. Such a locator keeps its place,
+    /// because locator status bits count places.
+    std::optional<IpAddress> address;
+    std::uint8_t priority = 1;
+    std::uint8_t weight = 100;
+    std::uint8_t multicast_priority = 255;
+    std::uint8_t multicast_weight = 0;
+    bool local = false;
+    bool probed = false;
+    bool reachable = true;
+    /// None: a bare address.
+    std::optional<std::uint32_t> data_planes;
+
+    bool speaks_gpe() const { return (data_planes.value_or(0) & data_plane_gpe) != 0; }
+    bool operator==(const LocatorRecord&) const = default;
+};
+
+struct MapRecord {
+    Eid eid;
+    std::uint32_t ttl_minutes = 0;
+    MapAction action = MapAction::no_action;
+    bool authoritative = false;
+    std::uint16_t version = 0;
+    std::vector<LocatorRecord> locators;
+    bool operator==(const MapRecord&) const = default;
+};
+
+struct MapRequest {
+    bool authoritative = false;
+    bool probe = false;
+    bool solicit = false;
+    bool proxy_itr = false;
+    bool solicited = false;
+    bool dont_reply = false;
+    std::uint64_t nonce = 0;
+    std::optional<Eid> source;
+    /// To encode: 1 to 32 of them.
+    std::vector<IpAddress> itr_rlocs;
+    std::vector<Eid> eids;
+    std::optional<MapRecord> source_record;
+    bool operator==(const MapRequest&) const = default;
+};
+
+struct MapReply {
+    bool probe = false;
+    bool echo_nonce = false;
+    std::uint64_t nonce = 0;
+    std::vector<MapRecord> records;
+    bool operator==(const MapReply&) const = default;
+};
+
+struct XtrIdentity {
+    std::array<std::uint8_t, 16> xtr_id{};
+    std::uint64_t site_id = 0;
+    auto operator<=>(const XtrIdentity&) const = default;
+};
+
+/// Map-Register, Map-Notify and Map-Notify-Ack, which share a layout.
+struct Registration {
+    static constexpr std::size_t authentication_offset = 16;
+
+    ControlType type = ControlType::map_register;
+    bool proxy_reply = false;
+    bool use_ttl = false;
+    bool want_notify = false;
+    std::uint64_t nonce = 0;
+    std::uint8_t key_id = 0;
+    std::uint8_t algorithm = 0;
+    /// encode() writes this many zeros, for the signer to fill.
+    std::uint16_t authentication_length = 0;
+    std::vector<MapRecord> records;
+    std::optional<XtrIdentity> identity;
+    /// Set by parse_control(): the I bit promised an xTR-ID that is not there. Some routers do that.
+    bool identity_missing = false;
+    /// Set by parse_control(): the offset after the last record.
+    std::size_t records_end = 0;
+};
+
+/// An Encapsulated Control Message. The endpoints are those of the inner headers.
+struct EncapsulatedControl {
+    Endpoint source;
+    Endpoint destination;
+    /// Points into the parsed datagram. Never another encapsulated message.
+    Bytes message;
+};
+
+using ControlMessage = std::variant<ControlError, MapRequest, MapReply, Registration, EncapsulatedControl>;
+
+/// Reads a UDP payload. Octets after the message are ignored. Memory used is bounded by the input's size.
+ControlMessage parse_control(Bytes datagram);
+
+// Each list holds at most 255 items.
+std::vector<std::uint8_t> encode(const MapRequest& request);
+std::vector<std::uint8_t> encode(const MapReply& reply);
+std::vector<std::uint8_t> encode(const Registration& registration);
+/// The two endpoints are of one family.
+std::vector<std::uint8_t> encode(const EncapsulatedControl& encapsulated);
+std::size_t encoded_size(const MapRecord& record);
+
+}  // namespace lispgped::wire

@@ -1,0 +1,49 @@
+#include <fmt/core.h>
+#include <sys/un.h>
+
+#include "lispgped/config/names.hpp"
+#include "lispgped/config/readers/readers.hpp"
+#include "lispgped/config/readers/values.hpp"
+#include "lispgped/config/text/unicode.hpp"
+
+namespace lispgped::config {
+namespace {
+
+std::optional<std::string> to_socket_path(const Field& field) {
+    constexpr std::size_t longest = sizeof(sockaddr_un::sun_path) - 1;
+    const auto path = field.text();
+    if (path.empty() || path.ends_with('/') || !is_printable(path) || field.is_none()) {
+        return field.expected("the path of a socket");
+    }
+    if (path.size() > longest) {
+        field.error(fmt::format("the path is too long for a socket: {} octets, and Linux allows {}",
+                                path.size(), longest));
+        return std::nullopt;
+    }
+    return std::string(path);
+}
+
+std::optional<bool> to_offload(const Field& field) {
+    if (field.is("auto") || is_boolean(field, true)) return true;
+    if (is_boolean(field, false)) return false;
+    return field.expected("auto or off");
+}
+
+}  // namespace
+
+Daemon read_daemon(const Field& field) {
+    Daemon daemon;
+    if (field.is_empty()) return daemon;
+    const Section section(field, "daemon");
+    section.read("socket", daemon.socket, to_socket_path);
+    section.read("log-level", daemon.log_level, keyword_in(log_level_names));
+    section.read("log-ecn", daemon.log_ecn, to_boolean);
+    if (const auto workers = section.find("workers"); workers && !workers->is("auto")) {
+        daemon.workers = to_number(*workers, 1, max_workers, "auto");
+    }
+    section.read("offload", daemon.offload, to_offload);
+    section.read_optional("metrics", daemon.metrics, to_endpoint);
+    return daemon;
+}
+
+}  // namespace lispgped::config

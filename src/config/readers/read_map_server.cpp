@@ -1,0 +1,64 @@
+#include <fmt/core.h>
+
+#include <map>
+
+#include "lispgped/config/limits.hpp"
+#include "lispgped/config/readers/readers.hpp"
+#include "lispgped/config/readers/values.hpp"
+#include "lispgped/config/text/unicode.hpp"
+
+namespace lispgped::config {
+namespace {
+
+using SiteOwners = std::map<std::pair<wire::Iid, Eid>, std::string_view>;
+
+Site read_site(const Field& field, SiteOwners& owners) {
+    const Section section(field, "site");
+    Site site{.name = std::string(field.key()), .key = read_secret(section)};
+    const ErrorWatch watch(field);
+    std::optional<wire::Iid> iid;
+    section.read_optional("iid", iid, to_iid);
+    site.iid = iid.value_or(wire::Iid{0});
+    const bool iid_known = watch.clean() && !section.has_mistyped("iid");
+
+    const auto claiming = [&](auto parse) {
+        return [&, parse](const Field& item) {
+            const auto eid = parse(item);
+            if (!eid || !iid_known) return eid;
+            const auto owner = owners.emplace(std::pair(site.iid, Eid(*eid)), field.key()).first->second;
+            if (owner != field.key()) {
+                item.warning(fmt::format("{} in IID {} may also be registered by site {}", item.text(),
+                                         value(site.iid), in_quotes(owner)));
+            }
+            return eid;
+        };
+    };
+    site.prefixes = to_distinct_list(section.find("prefixes"), limits::eids, claiming(to_prefix));
+    site.macs = to_distinct_list(section.find("macs"), limits::eids, claiming(to_mac));
+    if (section.intact() && watch.clean() && site.prefixes.empty() && site.macs.empty()) {
+        field.error("this site could register nothing; give it prefixes or macs");
+    }
+    section.read("replay-check", site.replay_check, to_boolean);
+    return site;
+}
+
+}  // namespace
+
+std::optional<MapServer> read_map_server(const Field& field) {
+    const Section section(field, "map-server");
+    MapServer server;
+    if (const auto listen = section.find("listen"); listen && !listen->is("any")) {
+        server.listen = to_distinct_list(listen, limits::rlocs, to_underlay_address);
+    }
+    if (const auto sites = section.find("sites")) {
+        SiteOwners owners;
+        for (const auto& entry : named_entries(*sites, "site", limits::peers)) {
+            server.sites.push_back(read_site(entry, owners));
+        }
+    }
+    section.read("registration-timeout", server.registration_timeout,
+                 duration_in(Duration{100}, std::chrono::days{1}));
+    return server;
+}
+
+}  // namespace lispgped::config

@@ -1,0 +1,162 @@
+#include "lispgped/config/text/field.hpp"
+
+#include <fmt/core.h>
+
+#include <unordered_set>
+
+#include "lispgped/config/limits.hpp"
+#include "lispgped/config/text/unicode.hpp"
+
+namespace lispgped::config {
+namespace {
+
+/// Points out what the eye would miss in a value that should be ASCII.
+std::string odd_character_note(std::string_view text) {
+    for (std::size_t at = 0; at < text.size(); ++at) {
+        if (text[at] >= ' ' && text[at] <= '~') continue;
+        const auto code = first_character(text.substr(at)).code;
+        return code ? ", which holds " + describe_character(*code) : "";
+    }
+    return "";
+}
+
+}  // namespace
+
+Field::Field(Reader& reader, const Place& place)
+    : reader_(&reader), place_(&reader.places_.emplace_back(place)) {}
+
+std::string Field::path_to(const Place* place) {
+    if (place == nullptr || place->parent == nullptr) return "";
+    const auto above = path_to(place->parent);
+    if (place->index) return fmt::format("{}[{}]", above, *place->index);
+    return above + (above.empty() ? "" : ".") + printable(place->key);
+}
+
+std::string Field::path() const {
+    return path_to(place_);
+}
+
+std::string_view Field::text() const {
+    return reader_->document_.text(place_->node);
+}
+
+bool Field::is(std::string_view keyword) const {
+    return is_scalar() && text().size() == keyword.size() && lower_case(text()) == keyword;
+}
+
+bool Field::is_none() const {
+    if (is_empty())
+        return reader_->text_.substr(std::min<std::size_t>(place_->node.offset, reader_->text_.size()))
+            .starts_with('~');
+    return is("none") || (is("null") && !place_->node.quoted);
+}
+
+Field Field::key_as_value() const {
+    Place place = *place_;
+    place.node = {.kind = Node::Kind::scalar,
+                  .offset = place.start,
+                  .first = static_cast<std::uint32_t>(key().data() - reader_->document_.characters.data()),
+                  .size = static_cast<std::uint32_t>(key().size())};
+    return {*reader_, place};
+}
+
+std::vector<Field> Field::items(std::size_t most) const {
+    if (is_empty() || is_none()) return {};
+    if (place_->node.kind != Node::Kind::list) return {*this};
+    const auto nodes = reader_->document_.children(place_->node);
+    if (nodes.size() > most) {
+        error(fmt::format("has {} items; the limit is {}", nodes.size(), most));
+        return {};
+    }
+    std::vector<Field> items;
+    items.reserve(nodes.size());
+    for (const auto& node : nodes) {
+        // An absent value has the position of whatever follows it.
+        const auto start = node.kind == Node::Kind::empty ? place_->start : node.offset;
+        items.push_back({*reader_, {place_, node, {}, start, static_cast<std::uint32_t>(items.size())}});
+    }
+    return items;
+}
+
+/// A map's own entries come before those that it merges, and earlier merges before later ones.
+void Field::collect_entries(const Node& map, std::size_t depth, std::vector<Field>& found) const {
+    const auto& document = reader_->document_;
+    const auto refuse = [&](Offset at, std::string why) {
+        reader_->diagnostics_.errors.add(at, path(), std::move(why));
+    };
+    if (depth > limits::nesting) {
+        return refuse(map.offset, fmt::format("merges are nested more than {} deep", limits::nesting));
+    }
+    const auto nodes = document.children(map);
+    std::unordered_set<std::string_view> seen;
+    std::vector<Node> merged;
+    for (std::size_t at = 0; at + 1 < nodes.size(); at += 2) {
+        const Node& key = nodes[at];
+        const Node& value = nodes[at + 1];
+        const auto name = document.text(key);
+        if (key.kind != Node::Kind::scalar) {
+            refuse(key.offset, "expected a word as the key");
+        } else if (name == "<<" && !key.quoted) {
+            const auto sources =
+                value.kind == Node::Kind::list ? document.children(value) : std::span(&value, 1);
+            for (const auto& source : sources) {
+                if (source.kind == Node::Kind::map) merged.push_back(source);
+                if (source.kind != Node::Kind::map) refuse(key.offset, "<< merges a map, or a list of maps");
+            }
+        } else if (!seen.insert(name).second) {
+            refuse(key.offset, fmt::format("repeated key {}", in_quotes(name)));
+        } else {
+            found.push_back({*reader_, {place_, value, name, key.offset, std::nullopt}});
+        }
+    }
+    for (const auto& source : merged) collect_entries(source, depth + 1, found);
+}
+
+std::vector<Field> Field::entries() const {
+    std::vector<Field> found;
+    if (is_map()) {
+        collect_entries(place_->node, 0, found);
+    } else if (!is_empty() && !is_none()) {
+        expected("keys and values");
+    }
+    std::unordered_set<std::string_view> seen;
+    std::vector<Field> entries;
+    for (const auto& entry : found) {
+        if (seen.insert(entry.key()).second) entries.push_back(entry);
+    }
+    return entries;
+}
+
+Offset Field::value_offset() const {
+    return is_scalar() ? place_->node.offset : place_->start;
+}
+
+void Field::error(std::string message) const {
+    reader_->diagnostics_.errors.add(value_offset(), path(), std::move(message));
+}
+
+void Field::warning(std::string message) const {
+    reader_->diagnostics_.warnings.add(value_offset(), path(), std::move(message));
+}
+
+void Field::key_error(std::string message) const {
+    reader_->diagnostics_.errors.add(place_->start, path_to(place_->parent), std::move(message));
+}
+
+std::nullopt_t Field::expected(std::string_view what) const {
+    if (is_empty()) {
+        error(fmt::format("expected {}, but there is no value", what));
+    } else if (!is_scalar()) {
+        error(fmt::format("expected {}, not {}", what, is_map() ? "keys and values" : "a list"));
+    } else if (const auto secret = text().find("key"); secret != std::string_view::npos) {
+        // A slip of punctuation can fold `key: SECRET` into another value.
+        const auto shown =
+            std::string(text().substr(0, secret + 3)) + (secret + 3 < text().size() ? "..." : "");
+        error(fmt::format("expected {}, not {}", what, in_quotes(shown)));
+    } else {
+        error(fmt::format("expected {}, not {}{}", what, in_quotes(text()), odd_character_note(text())));
+    }
+    return std::nullopt;
+}
+
+}  // namespace lispgped::config

@@ -1,0 +1,124 @@
+#include "lispgped/config/text/section.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <utility>
+
+#include "lispgped/config/limits.hpp"
+#include "lispgped/config/text/unicode.hpp"
+
+namespace lispgped::config {
+namespace {
+
+/// Such as "in a tunnel or in a peer". Empty if the word is no key at all.
+std::string places_of_key(std::string_view key) {
+    std::string places;
+    for (const auto& set : key_sets()) {
+        if (set.has(key)) places += fmt::format("{}{}", places.empty() ? "" : " or ", set.place);
+    }
+    return places;
+}
+
+bool holds_key_of(const Field& field, const KeySet& set) {
+    if (!field.is_map()) return false;
+    const auto entries = field.entries();
+    return std::any_of(entries.begin(), entries.end(),
+                       [&](const Field& entry) { return set.has(entry.key()); });
+}
+
+std::string unknown_key_message(const Field& entry, const KeySet& set) {
+    const auto key = entry.key();
+    // What follows may be a secret, so it is not repeated.
+    if (const auto end = key.find_first_of(":= ");
+        end != std::string_view::npos && set.has(key.substr(0, end))) {
+        return fmt::format("write a colon and a space after {}", in_quotes(key.substr(0, end)));
+    }
+    if (set.has("key") && entry.is_empty() && nearest_word(key, set.keys).empty()) {
+        return "this is not a key and a value; put a secret that holds a comma in quotes";
+    }
+    const auto unknown = "unknown key " + in_quotes(key);
+    const auto places = places_of_key(key);
+    const auto nearest = nearest_word(key, set.keys);
+    if (!nearest.empty()) {
+        return fmt::format("{}; did you mean \"{}\"?{}", unknown, nearest,
+                           places.empty() ? "" : fmt::format(" {} belongs {}", in_quotes(key), places));
+    }
+    if (!places.empty()) return fmt::format("{}; it belongs {}, so check the indentation", unknown, places);
+    if (set.name == "file" && holds_key_of(entry, key_set("tunnel"))) {
+        return unknown + "; if it is a tunnel, indent it under tunnels";
+    }
+    if (set.name == "tunnel" && holds_key_of(entry, key_set("peer"))) {
+        return unknown + "; if it is a peer, indent it under peers";
+    }
+    std::string known;
+    for (const auto word : set.keys) known += fmt::format("{}{}", known.empty() ? "" : ", ", word);
+    return fmt::format("{}; the keys here are {}", unknown, known);
+}
+
+}  // namespace
+
+Section::Section(const Field& field, std::string_view kind) : field_(field), keys_(key_set(kind)) {
+    if (!field.is_map()) {
+        field.expected(fmt::format("keys such as {} and {}", keys_.keys[0], keys_.keys[1]));
+        return;
+    }
+    intact_ = true;
+    for (const auto& entry : field.entries()) {
+        if (keys_.has(entry.key())) {
+            entries_.push_back(entry);
+        } else if (kind != "file" || !entry.key().starts_with("x-")) {
+            entry.key_error(unknown_key_message(entry, keys_));
+            mistyped_.push_back(nearest_word(entry.key(), keys_.keys));
+            intact_ = false;
+        }
+    }
+}
+
+std::optional<Field> Section::find(std::string_view key) const {
+    for (const auto& entry : entries_) {
+        if (entry.key() == key) return entry;
+    }
+    return std::nullopt;
+}
+
+bool Section::has_mistyped(std::string_view key) const {
+    return !field_.is_map() || std::find(mistyped_.begin(), mistyped_.end(), key) != mistyped_.end();
+}
+
+std::optional<Field> Section::require(std::string_view key) const {
+    if (lacks(key)) field_.error(fmt::format("missing key \"{}\"", key));
+    return find(key);
+}
+
+std::vector<Field> named_entries(const Field& field, std::string_view kind, std::size_t most) {
+    const auto entries = field.entries();
+    if (entries.size() > most) {
+        field.error(fmt::format("has {} entries; the limit is {}", entries.size(), most));
+        return {};
+    }
+    std::vector<Field> named;
+    bool after_named = false;
+    for (const auto& entry : entries) {
+        const auto name = entry.key();
+        const auto places = places_of_key(name);
+        const bool previous_is_named = std::exchange(after_named, false);
+        if (!places.empty() && !holds_key_of(entry, key_set(kind))) {
+            entry.key_error(
+                fmt::format("{} is read as the name of a {}; as a key it belongs {}, so check the "
+                            "indentation",
+                            in_quotes(name), kind, places));
+            // The entry above has lost this key, and would only be reported for lacking it.
+            if (previous_is_named && named.back().is_empty()) named.pop_back();
+        } else if (name.empty() || name.size() > limits::name_octets || !is_printable(name)) {
+            entry.key_error(fmt::format("{} cannot name a {}: use 1 to {} octets, and no control characters",
+                                        in_quotes(name), kind, limits::name_octets));
+        } else {
+            named.push_back(entry);
+            after_named = true;
+        }
+    }
+    return named;
+}
+
+}  // namespace lispgped::config

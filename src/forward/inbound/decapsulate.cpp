@@ -1,0 +1,216 @@
+#include "lispgped/forward/inbound/decapsulate.hpp"
+
+#include "lispgped/forward/inbound/known_shims.hpp"
+#include "lispgped/forward/reachability.hpp"
+
+namespace lispgped::forward {
+namespace {
+
+bool is_registered(const MappingScope& scope, const Payload& payload) {
+    if (!payload.ethernet) {
+        return !payload.ip->destination.is_unicast() ||
+               scope.registered_prefixes.find(payload.ip->destination);
+    }
+    const wire::MacAddress destination = payload.ethernet->destination;
+    return destination.is_group() || std::ranges::binary_search(scope.registered_macs, destination);
+}
+
+// False if the packet had these marks already.
+bool remark(const Marks& marks, Payload& payload) {
+    wire::IpHeader& ip = *payload.ip;
+    if (marks == Marks{ip.traffic_class, ip.ttl}) return false;
+    if (marks.traffic_class != ip.traffic_class)
+        wire::set_traffic_class(payload.ip_bytes(), marks.traffic_class);
+    if (marks.ttl != ip.ttl) wire::set_ttl(payload.ip_bytes(), marks.ttl);
+    ip.traffic_class = marks.traffic_class;
+    ip.ttl = marks.ttl;
+    return true;
+}
+
+// The tag goes where the end of the LISP header, or of the last shim, was.
+void restore_vlan_tag(Payload& payload, wire::Vid vid) {
+    const wire::MutableBytes room(payload.bytes.data() - wire::vlan_tag_size,
+                                  payload.bytes.size() + wire::vlan_tag_size);
+    wire::push_vlan_tag(room, vid);
+    payload.bytes = room;
+    payload.ip_at += wire::vlan_tag_size;
+}
+
+bool starts_alike(wire::Bytes datagram, std::uint64_t header) {
+    return datagram.size() > wire::lisp_header_size && wire::load64(datagram, 0) == header;
+}
+
+Verdict verdict_on(const Admission& admission, const Arrival& arrival, wire::MutableBytes datagram) {
+    return admission.drop ? Verdict{.drop = admission.drop} : examine(admission, arrival, datagram);
+}
+
+}  // namespace
+
+void Decapsulator::decapsulate(const Arrival& arrival, wire::MutableBytes run, std::size_t datagram_size) {
+    Admission admission;
+    std::optional<std::uint64_t> admitted_header;
+    do {
+        const wire::MutableBytes datagram = run.first(std::min(datagram_size, run.size()));
+        run = run.subspan(datagram.size());
+        context_.counters.from_sockets.add();
+        if (!admitted_header || !starts_alike(datagram, *admitted_header)) {
+            admission = admit(*context_.tables, arrival, datagram);
+            admitted_header = admission.drop ? std::nullopt : std::optional(wire::load64(datagram, 0));
+        }
+        Verdict verdict = verdict_on(admission, arrival, datagram);
+        if (verdict.question) ask_about(*verdict.question, admission, arrival, verdict.payload);
+        if (verdict.may_wait &&
+            held_.hold(verdict.payload.source_eid(), arrival, datagram, context_.now.steady))
+            continue;
+        if (conclude(admission, verdict, arrival, datagram))
+            run = take_alike(admission, verdict, run, datagram_size);
+    } while (!run.empty());
+}
+
+// The segments of a super-packet are judged once: those that follow a delivered one, and differ from it only
+// as segments do, share its verdict. Returns the rest of the run.
+wire::MutableBytes Decapsulator::take_alike(const Admission& admission, const Verdict& verdict,
+                                            wire::MutableBytes run, std::size_t datagram_size) {
+    const std::size_t payload_at = wire::lisp_header_size + verdict.shims.size();
+    const wire::Bytes tunnel_headers(verdict.payload.bytes.data() - payload_at, payload_at);
+    while (run.size() > payload_at) {
+        const wire::Bytes datagram = run.first(std::min(datagram_size, run.size()));
+        if (!std::ranges::equal(datagram.first(payload_at), tunnel_headers) ||
+            !coalescer_.extend(datagram.subspan(payload_at)))
+            break;
+        context_.counters.from_sockets.add();
+        if (!verdict.shims.empty()) read_shims(admission, verdict);
+        run = run.subspan(datagram.size());
+    }
+    return run;
+}
+
+void Decapsulator::retry_held() {
+    held_.retry(context_.now.steady,
+                [this](const Arrival& arrival, wire::MutableBytes datagram, bool last_chance) {
+                    const Admission admission = admit(*context_.tables, arrival, datagram);
+                    Verdict verdict = verdict_on(admission, arrival, datagram);
+                    if (verdict.may_wait && !last_chance) return false;
+                    conclude(admission, verdict, arrival, datagram);
+                    return true;
+                });
+    flush();
+}
+
+void Decapsulator::ask_about(Query::Kind kind, const Admission& admission, const Arrival& arrival,
+                             const Payload& payload) {
+    context_.ask({.kind = kind,
+                  .tunnel = admission.tunnel->state->id,
+                  .iid = admission.header.iid.value_or(wire::Iid{0}),
+                  .remote = payload.source_eid(),
+                  .local = payload.destination_eid(),
+                  .rloc = arrival.source.address});
+}
+
+bool Decapsulator::conclude(const Admission& admission, Verdict& verdict, const Arrival& arrival,
+                            wire::Bytes datagram) {
+    if (!verdict.drop) verdict.drop = read_shims(admission, verdict);
+    if (!verdict.drop && verdict.peer != nullptr) verdict.drop = hear_sender(admission, verdict, arrival);
+    EcnExit exit;
+    if (!verdict.drop) {
+        const auto& ip = verdict.payload.ip;
+        exit = ecn_on_exit(ip ? ip->traffic_class.ecn() : wire::Ecn::not_ect, arrival.traffic_class.ecn());
+        if (exit.unexpected) context_.counters.count(Event::ecn_unexpected);
+        if (!exit.ecn) verdict.drop = Drop::ecn_not_ect;
+    }
+    if (context_.observer != nullptr) {
+        context_.observer->observe({.tunnel = admission.tunnel,
+                                    .source = arrival.source,
+                                    .destination = arrival.destination,
+                                    .traffic_class = arrival.traffic_class,
+                                    .ttl = arrival.ttl,
+                                    .zero_checksum = arrival.zero_checksum,
+                                    .dialect = admission.dialect,
+                                    .body = datagram,
+                                    .drop = verdict.drop,
+                                    .time = context_.now.wall});
+    }
+    if (verdict.drop) {
+        context_.counters.count(*verdict.drop);
+        return false;
+    }
+    return deliver(admission, verdict, arrival, *exit.ecn) && !exit.unexpected &&
+           context_.observer == nullptr;
+}
+
+std::optional<Drop> Decapsulator::read_shims(const Admission& admission, const Verdict& verdict) {
+    wire::NextProtocol protocol = admission.header.next_protocol.value_or(wire::NextProtocol{});
+    for (wire::Bytes rest = verdict.shims; !rest.empty();) {
+        const wire::Shim shim = *wire::read_shim(protocol, rest);
+        ShimOutcome outcome = ShimOutcome::not_mine;
+        for (const ShimReader reader : shim_readers) {
+            if (outcome == ShimOutcome::not_mine && verdict.peer != nullptr)
+                outcome = reader(shim, *verdict.peer, context_.now);
+        }
+        if (outcome == ShimOutcome::malformed) return Drop::bad_shim;
+        if (outcome == ShimOutcome::not_mine) context_.counters.count(Event::unknown_shim);
+        protocol = shim.next_protocol;
+        rest = rest.subspan(shim.size());
+    }
+    return std::nullopt;
+}
+
+// What the packet tells us about the peer that sent it.
+std::optional<Drop> Decapsulator::hear_sender(const Admission& admission, const Verdict& verdict,
+                                              const Arrival& arrival) {
+    const Peer& peer = *verdict.peer;
+    if (peer.treatment->policy.echo_nonce || peer.treatment->policy.locator_status) {
+        note_reachability(peer, *peer.locator_at(arrival.source.address), admission.header,
+                          context_.now.steady);
+    }
+    if (peer.settings != nullptr) {
+        if (verdict.payload.ethernet) learn_station(admission, verdict);
+        return std::nullopt;
+    }
+    if (!is_registered(*admission.tunnel->mapping, verdict.payload)) {
+        ask_about(Query::Kind::not_ours, admission, arrival, verdict.payload);
+    }
+    return check_map_versions(admission, verdict, arrival);
+}
+
+// RFC 9302 section 7.
+std::optional<Drop> Decapsulator::check_map_versions(const Admission& admission, const Verdict& verdict,
+                                                     const Arrival& arrival) {
+    const wire::LispHeader& header = admission.header;
+    const std::uint16_t our_version = admission.tunnel->settings->mapping->map_version;
+    if (!header.map_versions || our_version == 0) return std::nullopt;
+    const Age ours = compare_versions(header.map_versions->destination, our_version, header);
+    const Age theirs = compare_versions(header.map_versions->source, verdict.peer->map_version, header);
+    if (ours == Age::newer || theirs == Age::older) return Drop::map_version;
+    if (ours == Age::older) ask_about(Query::Kind::stale_version, admission, arrival, verdict.payload);
+    if (theirs == Age::newer) ask_about(Query::Kind::newer_version, admission, arrival, verdict.payload);
+    return std::nullopt;
+}
+
+void Decapsulator::learn_station(const Admission& admission, const Verdict& verdict) {
+    const Tunnel& tunnel = *admission.tunnel;
+    const wire::MacAddress source = verdict.payload.ethernet->source;
+    if (tunnel.configured->by_station({wire::Vid{0}, source}) != nullptr) return;
+    const auto lesson =
+        tunnel.stations->learn({admission.vid, source}, verdict.peer->state->id, context_.now.steady);
+    if (lesson == MacTable::Lesson::moved) context_.counters.count(Event::mac_moved);
+    if (lesson == MacTable::Lesson::full) context_.counters.count(Event::mac_table_full);
+}
+
+bool Decapsulator::deliver(const Admission& admission, Verdict& verdict, const Arrival& arrival,
+                           wire::Ecn ecn) {
+    Payload& payload = verdict.payload;
+    bool remarked = false;
+    if (payload.ip) {
+        const Treatment& treatment =
+            verdict.peer != nullptr ? *verdict.peer->treatment : *admission.tunnel->treatment;
+        remarked = remark(
+            marks_on_exit(treatment, payload, arrival, ecn, admission.header.next_protocol.has_value()),
+            payload);
+    }
+    if (admission.vid != wire::Vid{0}) restore_vlan_tag(payload, admission.vid);
+    coalescer_.add(*admission.tunnel, verdict.peer, payload);
+    return !remarked && admission.vid == wire::Vid{0};
+}
+
+}  // namespace lispgped::forward

@@ -1,0 +1,306 @@
+#include "lispgped/forward/outbound/encapsulate.hpp"
+
+#include "lispgped/forward/outbound/classify.hpp"
+#include "lispgped/forward/outbound/route.hpp"
+#include "lispgped/forward/outbound/segment.hpp"
+#include "lispgped/forward/reachability.hpp"
+#include "lispgped/wire/data/icmp.hpp"
+#include "lispgped/wire/data/shim.hpp"
+
+namespace lispgped::forward {
+namespace {
+
+constexpr std::size_t max_queued_packets = 256;
+constexpr Rate too_big_answer_rate = Rate::of(100, 20);
+
+// Routes keep RLOCs on the underlay; this catches what routes that are not ours bring back.
+bool is_our_outer_packet(const Tables& tables, const Payload& payload) {
+    if (!payload.ip || payload.ip->protocol != wire::ip_protocol::udp) return false;
+    const auto ports = wire::read_ports(*payload.ip, payload.ip_bytes());
+    if (!ports || !tables.rloc_ports[ports->destination]) return false;
+    const wire::Endpoint destination{payload.ip->destination, ports->destination};
+    return std::ranges::any_of(tables.tunnels,
+                               [&](const Tunnel& tunnel) { return tunnel.has_locator(destination); });
+}
+
+Route route_of(const Tunnel& tunnel, const Outbound& packet, Time now) {
+    const Payload& payload = packet.payload;
+    if (payload.ethernet) return route_station(tunnel, {packet.vid, payload.ethernet->destination}, now);
+    if (payload.ip) return route_address(tunnel, payload.ip->destination);
+    return route_service_path(tunnel, packet.spi, packet.si);
+}
+
+bool can_tell_sender(const Outbound& packet) {
+    if (!packet.payload.is_bare_ip()) return false;
+    const wire::IpHeader& ip = *packet.payload.ip;
+    if (!ip.source.is_ipv4() && packet.cut.longest() <= wire::ipv6_minimum_mtu) return false;
+    return ip.dont_fragment && wire::may_answer(ip, packet.payload.bytes);
+}
+
+std::size_t overhead_of(const Peer& peer, const Locator& locator) {
+    return underlay_overhead(locator.endpoint.address.family()) +
+           peer.treatment->header_size(locator.dialect);
+}
+
+// The largest payload that the path is known to take.
+std::size_t room_towards(const Peer& peer, const Locator& locator, Time now) {
+    const bool is_known = now < locator.state->path_mtu_until.load(relaxed);
+    const std::size_t mtu = is_known ? locator.state->path_mtu.load(relaxed) : 0xffff;
+    return mtu - std::min(mtu, overhead_of(peer, locator));
+}
+
+void write_shims(const Peer& peer, wire::NextProtocol payload, const Now& now, wire::MutableBytes out) {
+    const Treatment& treatment = *peer.treatment;
+    std::ranges::copy(treatment.shims, out.begin());
+    const wire::MutableBytes last = out.subspan(treatment.last_shim_at);
+    wire::set_next_protocol(last, payload);
+    if (!treatment.policy.ioam) return;
+    wire::write_edge_to_edge(treatment.policy.ioam->namespace_id,
+                             peer.state->ioam_sequence.fetch_add(1, relaxed),
+                             std::chrono::duration_cast<std::chrono::microseconds>(now.wall),
+                             last.subspan(wire::shim_header_size));
+}
+
+Observation observation_of(const Train& train, const Datagram& datagram, const Now& now) {
+    const Envelope& envelope = train.envelope;
+    const Locator& locator = *envelope.locator;
+    return {.sent = true,
+            .tunnel = envelope.tunnel,
+            .source = {locator.source.value_or(wire::IpAddress::any(locator.endpoint.address.family())),
+                       train.source_port},
+            .destination = locator.endpoint,
+            .traffic_class = envelope.marks.traffic_class,
+            .ttl = envelope.marks.ttl,
+            .flow_label = envelope.flow_label,
+            .zero_checksum = envelope.peer->treatment->policy.zero_checksum.send,
+            .dialect = locator.dialect,
+            .head = datagram.head,
+            .body = datagram.body,
+            .drop = datagram.drop,
+            .time = now.wall};
+}
+
+}  // namespace
+
+Encapsulator::Encapsulator(Context& context) : context_(context) {
+    packets_.reserve(max_queued_packets);
+}
+
+void Encapsulator::encapsulate(const Tunnel& tunnel, wire::MutableBytes bytes, const Offload& offload) {
+    Outbound& packet = next_packet();
+    const auto fault = classify(tunnel, bytes, offload, packet);
+    context_.counters.from_devices.add(packet.cut.count);
+    if (fault) return drop(*fault, packet);
+    if (is_our_outer_packet(*context_.tables, packet.payload)) return drop(Drop::loop, packet);
+    // A station that sends from our side is no longer behind a peer.
+    if (packet.payload.ethernet) tunnel.stations->forget({packet.vid, packet.payload.ethernet->source});
+    if (!dispatch(tunnel, packet)) ask_and_hold(tunnel, packet);
+}
+
+Outbound& Encapsulator::next_packet() {
+    if (packets_.size() == max_queued_packets) flush();
+    return packets_.emplace_back();
+}
+
+// False if only the mapping system can say where the packet goes.
+bool Encapsulator::dispatch(const Tunnel& tunnel, const Outbound& packet) {
+    const Route route = route_of(tunnel, packet, context_.now.steady);
+    if (route.peer != nullptr) {
+        send_to(tunnel, *route.peer, packet);
+    } else if (route.reason == Route::Reason::unresolved) {
+        return false;
+    } else if (route.reason == Route::Reason::negative_mapping) {
+        drop(Drop::negative_mapping, packet);
+    } else if (route.reason != Route::Reason::flood || !flood(tunnel, packet)) {
+        drop(Drop::no_route, packet);
+    }
+    return true;
+}
+
+void Encapsulator::ask_and_hold(const Tunnel& tunnel, const Outbound& packet) {
+    const config::Eid destination = packet.payload.destination_eid();
+    context_.ask({.kind = Query::Kind::destination,
+                  .tunnel = tunnel.state->id,
+                  .iid = tunnel.iid_of(packet.vid).value_or(wire::Iid{0}),
+                  .remote = destination,
+                  .local = packet.payload.source_eid()});
+    // The station may be behind a configured peer, of which the mapping system knows nothing.
+    if (packet.payload.ethernet && !tunnel.configured->peers.empty() && flood(tunnel, packet)) return;
+    if (!held_.hold(destination, {tunnel.state->id, packet}, packet.payload.bytes, context_.now.steady)) {
+        drop(Drop::unresolved, packet);
+    }
+}
+
+bool Encapsulator::flood(const Tunnel& tunnel, const Outbound& packet) {
+    bool has_receiver = false;
+    for (const Directory* directory : {tunnel.configured.get(), tunnel.learned.get()}) {
+        for (const auto& [peer, only_vid] : directory->flood_list) {
+            if (only_vid && only_vid != packet.vid) continue;
+            send_to(tunnel, directory->peers[peer], packet);
+            has_receiver = true;
+        }
+    }
+    if (has_receiver) context_.counters.count(Event::flooded, packet.cut.count);
+    return has_receiver;
+}
+
+void Encapsulator::send_to(const Tunnel& tunnel, const Peer& peer, const Outbound& packet, bool has_paid) {
+    const Time now = context_.now.steady;
+    const Locator* locator = choose_locator(peer, packet.flow, !packet.payload.is_bare_ip(), now);
+    if (locator == nullptr) {
+        return drop(choose_locator(peer, packet.flow, false, now) != nullptr ? Drop::not_gpe : Drop::no_rloc,
+                    packet);
+    }
+    const std::size_t room = room_towards(peer, *locator, now);
+    const bool fits = packet.cut.longest() <= room;
+    if (!fits && can_tell_sender(packet)) {
+        answer_too_big(tunnel, packet, room);
+        return drop(Drop::too_big, packet);
+    }
+    if (!has_paid && peer.treatment->rate && !pay(tunnel, peer, packet, overhead_of(peer, *locator))) return;
+
+    const bool by_flow = peer.treatment->policy.source_port == config::SourcePort::flow;
+    const auto label = static_cast<std::uint32_t>(packet.flow >> 12 & 0xfffff);
+    enqueue({.tunnel = &tunnel,
+             .peer = &peer,
+             .locator = locator,
+             .marks = marks_on_entry(*peer.treatment, packet, locator->dialect != wire::Dialect::rfc9300),
+             .flow_label = locator->endpoint.address.is_ipv4() ? 0 : std::max(label, 1U),
+             .lane = static_cast<std::uint8_t>(by_flow ? (packet.flow & 0xfff) * context_.lanes >> 12 : 0),
+             .fragment = !fits},
+            packet);
+}
+
+// True if the packet may leave now. Otherwise it has been put aside or dropped.
+bool Encapsulator::pay(const Tunnel& tunnel, const Peer& peer, const Outbound& packet, std::size_t overhead) {
+    const Cut& cut = packet.cut;
+    const std::size_t octets =
+        packet.payload.bytes.size() + (cut.count - 1) * cut.headers_size + cut.count * overhead;
+    TokenBucket& bucket = peer.own_rate_limit ? peer.state->bucket : tunnel.state->bucket;
+    const Time now = context_.now.steady;
+    const Rate& rate = *peer.treatment->rate;
+    if (!shaper_.has_room(packet)) {
+        if (bucket.take(rate, octets, now)) return true;
+        drop(Drop::rate_limit, packet);
+        return false;
+    }
+    const std::size_t each = cut.longest() + overhead;
+    const auto grant = bucket.reserve(rate, octets, each, now);
+    if (grant.tokens == octets && grant.due == now) return true;
+
+    // A super-packet fares as its segments would: the first ones pass.
+    Outbound paid = packet;
+    if (grant.tokens < octets) {
+        paid.cut.count = grant.tokens / each;
+        context_.counters.count(Drop::rate_limit, cut.count - paid.cut.count);
+    }
+    if (paid.cut.count != 0) shaper_.add(grant.due, tunnel.state->id, peer.state->id, paid);
+    return false;
+}
+
+void Encapsulator::enqueue(const Envelope& envelope, const Outbound& packet) {
+    const Peer& peer = *envelope.peer;
+    const Locator& locator = *envelope.locator;
+    wire::LispHeader header =
+        header_for(*envelope.tunnel, peer, locator, packet.payload.protocol, packet.vid);
+    add_echo_nonce(peer, locator, context_.now.steady, header);
+    std::array<std::uint8_t, wire::lisp_header_size> lisp{};
+    wire::write_lisp_header(header, locator.dialect, lisp);
+
+    const std::size_t tunnel_headers = peer.treatment->header_size(locator.dialect);
+    const std::size_t head_size = tunnel_headers + packet.cut.headers_size;
+    const bool may_fragment = !can_tell_sender(packet);
+    for (std::size_t index = 0; index < packet.cut.count; ++index) {
+        if (!batch_.has_room(head_size)) send_batch();
+        const wire::MutableBytes head = batch_.allocate_head(head_size);
+        std::ranges::copy(lisp, head.begin());
+        if (tunnel_headers > lisp.size())
+            write_shims(peer, packet.payload.protocol, context_.now, head.subspan(lisp.size()));
+        const wire::Bytes body =
+            write_segment(packet.payload, packet.cut, index, head.subspan(tunnel_headers));
+        batch_.add(envelope, {.head = head, .body = body, .packet = &packet, .may_fragment = may_fragment});
+    }
+}
+
+void Encapsulator::answer_too_big(const Tunnel& tunnel, const Outbound& packet, std::size_t fits) {
+    if (!tunnel.state->too_big_answers.take(too_big_answer_rate, 1, context_.now.steady)) return;
+    const wire::IpHeader& ip = *packet.payload.ip;
+    constexpr std::size_t ipv4_minimum_mtu = 68;
+    const std::size_t mtu =
+        std::max<std::size_t>(fits, ip.source.is_ipv4() ? ipv4_minimum_mtu : wire::ipv6_minimum_mtu);
+    std::array<std::uint8_t, wire::ipv6_minimum_mtu> room;
+    const std::array answer{wire::write_too_big(ip, packet.payload.bytes, mtu, room)};
+    if (context_.io.write(tunnel, {}, answer)) context_.counters.count(Event::too_big_sent);
+}
+
+void Encapsulator::flush() {
+    send_batch();
+    packets_.clear();
+}
+
+void Encapsulator::send_batch() {
+    if (batch_.empty()) return;
+    context_.io.send(batch_);
+    for (const Train* train : batch_.trains()) settle(*train);
+    batch_.clear();
+}
+
+// Counts what became of each datagram, and tells the senders of those that the kernel found too big.
+void Encapsulator::settle(const Train& train) {
+    const auto& [tunnel, peer, locator] =
+        std::tie(*train.envelope.tunnel, *train.envelope.peer, *train.envelope.locator);
+    const std::size_t tunnel_headers = peer.treatment->header_size(locator.dialect);
+    Counters& counters = context_.counters;
+    std::size_t packets = 0, bytes = 0;
+    const Outbound* answered = nullptr;
+    for (const Datagram* datagram = train.first; datagram != nullptr; datagram = datagram->next) {
+        if (context_.observer != nullptr)
+            context_.observer->observe(observation_of(train, *datagram, context_.now));
+        if (!datagram->drop) {
+            packets += 1;
+            bytes += datagram->size() - tunnel_headers;
+            if (datagram->fragmented) counters.count(Event::fragmented);
+            continue;
+        }
+        counters.count(*datagram->drop);
+        if (datagram->drop == Drop::too_big && !datagram->may_fragment && datagram->packet != answered) {
+            answered = datagram->packet;
+            answer_too_big(tunnel, *answered, room_towards(peer, locator, context_.now.steady));
+        }
+    }
+    if (train.sent == Train::Sent::segmented) counters.count(Event::segmented_send);
+    if (train.sent == Train::Sent::after_fallback) counters.count(Event::offload_fallback);
+    tunnel.state->traffic.sent(context_.worker, packets, bytes);
+    peer.state->traffic.sent(context_.worker, packets, bytes);
+}
+
+void Encapsulator::release_shaped() {
+    while (const auto waiting = shaper_.take_due(context_.now.steady)) {
+        const Outbound& packet = next_packet() = waiting->packet;
+        const Tunnel* tunnel = context_.tables->by_id(waiting->tunnel);
+        const Peer* peer = tunnel != nullptr ? tunnel->peer_by_id(waiting->peer) : nullptr;
+        if (peer != nullptr && tunnel->has_vlan(packet.vid)) {
+            send_to(*tunnel, *peer, packet, true);
+        } else {
+            drop(Drop::no_route, packet);
+        }
+    }
+    flush();
+}
+
+void Encapsulator::retry_held() {
+    held_.retry(context_.now.steady,
+                [this](const HeldPacket& held, wire::MutableBytes bytes, bool last_chance) {
+                    Outbound& packet = next_packet() = held.packet;
+                    packet.payload.bytes = bytes;
+                    const Tunnel* tunnel = context_.tables->by_id(held.tunnel);
+                    const bool has_tunnel = tunnel != nullptr && tunnel->has_vlan(packet.vid);
+                    if (has_tunnel && dispatch(*tunnel, packet)) return true;
+                    if (has_tunnel && !last_chance) return false;
+                    drop(Drop::unresolved, packet);
+                    return true;
+                });
+    flush();
+}
+
+}  // namespace lispgped::forward

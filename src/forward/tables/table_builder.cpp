@@ -1,0 +1,257 @@
+#include "lispgped/forward/tables/table_builder.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <set>
+
+#include "lispgped/forward/tables/directory_builder.hpp"
+
+namespace lispgped::forward {
+namespace {
+
+constexpr unsigned ethernet_mtu = 1500;
+
+// The largest packet that reaches a locator in one piece, if the first hop is known.
+void lower_to_fit(std::optional<unsigned>& mtu, unsigned underlay_mtu, wire::Family family,
+                  std::size_t headers) {
+    const auto overhead = static_cast<unsigned>(underlay_overhead(family) + headers);
+    const unsigned usable = std::min(underlay_mtu, 0xffffU);
+    const unsigned fits = usable - std::min(usable, overhead);
+    mtu = std::min(mtu.value_or(fits), fits);
+}
+
+std::optional<wire::Vid> vid_of(const config::Tunnel& tunnel, wire::Iid iid) {
+    if (iid == tunnel.iid.value_or(wire::Iid{0})) return wire::Vid{0};
+    for (const auto& [vid, mapped] : tunnel.vlans) {
+        if (mapped == iid) return vid;
+    }
+    return std::nullopt;
+}
+
+std::string name_of(const Mapping& mapping, wire::Vid vid) {
+    const std::string eid = std::visit([](const auto& either) { return either.to_string(); }, mapping.eid);
+    return vid == wire::Vid{0} ? eid : fmt::format("[{}]{}", wire::value(mapping.iid), eid);
+}
+
+std::uint32_t locator_status_of(const config::Tunnel& tunnel, const Surroundings& surroundings) {
+    std::vector<wire::IpAddress> local = tunnel.local;
+    if (local.empty()) return 1;
+    // The bits count by the locators' order in our records, which is ascending (RFC 9301 section 5.5).
+    if (tunnel.mapping) std::ranges::sort(local);
+    std::uint32_t bits = 0;
+    for (std::size_t ordinal = 0; ordinal < std::min<std::size_t>(local.size(), 32); ++ordinal) {
+        if (surroundings.is_up(local[ordinal])) bits |= 1U << ordinal;
+    }
+    return bits;
+}
+
+void index_tunnels(Tables& tables) {
+    tables.rloc_ports.set(wire::data_port);
+    for (Tunnel& tunnel : tables.tunnels) {
+        tunnel.index = static_cast<std::size_t>(&tunnel - tables.tunnels.data());
+        const config::Tunnel& settings = *tunnel.settings;
+        const auto enter = [&](wire::Iid iid, wire::Vid vid) {
+            tables.entrances[entrance_key(settings.port, iid)].push_back(
+                {static_cast<std::uint32_t>(tunnel.index), vid});
+        };
+        enter(settings.iid.value_or(wire::Iid{0}), wire::Vid{0});
+        for (const auto& [vid, iid] : settings.vlans) enter(iid, vid);
+        for (const auto& [rloc, peer] : tunnel.configured->rlocs)
+            tables.rloc_ports.set(rloc.port, rloc.port != 0);
+    }
+}
+
+}  // namespace
+
+TableBuilder::TableBuilder(unsigned workers, std::uint64_t seed, Surroundings surroundings)
+    : seed_(seed), surroundings_(std::move(surroundings)), states_{workers} {}
+
+std::shared_ptr<const Tables> TableBuilder::build(const std::shared_ptr<const config::Settings>& settings,
+                                                  const Mappings& mappings, const Tables& before, Time now) {
+    auto tables = std::make_shared<Tables>();
+    for (const config::Tunnel& each : settings->tunnels) {
+        const Tunnel* earlier = before.by_name(each.name);
+        if (earlier != nullptr && earlier->settings->mode != each.mode) earlier = nullptr;
+        Tunnel tunnel = build_tunnel({settings, &each}, earlier, now);
+        const auto learned = mappings.find(each.name);
+        const bool has_learned = each.mapping && learned != mappings.end();
+        tunnel.learned =
+            has_learned ? build_learned(tunnel, earlier, learned->second) : std::make_shared<Directory>();
+        tables->tunnels.push_back(std::move(tunnel));
+    }
+    index_tunnels(*tables);
+    return tables;
+}
+
+std::shared_ptr<const Tables> TableBuilder::relearn(const Tables& before, const Tunnel& tunnel,
+                                                    const std::vector<Mapping>& mappings) {
+    auto tables = std::make_shared<Tables>(before);
+    tables->tunnels[tunnel.index].learned = build_learned(tunnel, &tunnel, mappings);
+    return tables;
+}
+
+Tunnel TableBuilder::build_tunnel(std::shared_ptr<const config::Tunnel> settings, const Tunnel* before,
+                                  Time now) {
+    Tunnel tunnel{.settings = std::move(settings)};
+    const config::Tunnel& wanted = *tunnel.settings;
+    tunnel.mac = surroundings_.device_mac(wanted);
+    tunnel.locator_status = locator_status_of(wanted, surroundings_);
+    tunnel.treatment = std::make_shared<Treatment>(wanted.policy);
+    tunnel.state = before != nullptr ? before->state : states_.new_tunnel();
+    if (before != nullptr && before->settings->policy.rate_limit != wanted.policy.rate_limit)
+        tunnel.state->bucket.refill();
+    if (wanted.mode == config::Mode::tap) tunnel.stations = build_stations(tunnel, before, now);
+    tunnel.configured = build_configured(tunnel, before);
+    if (wanted.mapping) tunnel.mapping = build_scope(tunnel, before);
+    tunnel.mtu = wanted.mtu ? *wanted.mtu : automatic_mtu(tunnel, before);
+    return tunnel;
+}
+
+std::shared_ptr<MacTable> TableBuilder::build_stations(const Tunnel& tunnel, const Tunnel* before,
+                                                       Time now) const {
+    const config::Tunnel& wanted = *tunnel.settings;
+    if (before != nullptr && before->settings->learning == wanted.learning &&
+        before->settings->vlans == wanted.vlans && before->settings->iid == wanted.iid) {
+        return before->stations;
+    }
+    auto stations = std::make_shared<MacTable>(wanted.learning, seed_);
+    if (before == nullptr) return stations;
+    for (const LearnedStation& learned : before->stations->stations(now)) {
+        const auto vid = vid_of(wanted, before->iid_of(learned.station.vid).value_or(wire::Iid{0}));
+        if (vid) stations->learn({*vid, learned.station.mac}, learned.peer, now - learned.age);
+    }
+    return stations;
+}
+
+unsigned TableBuilder::automatic_mtu(const Tunnel& tunnel, const Tunnel* before) const {
+    const config::Tunnel& settings = *tunnel.settings;
+    // An NSH packet loses its Ethernet header; a frame keeps it.
+    const std::size_t frame = settings.mode == config::Mode::tap ? wire::ethernet_header_size : 0;
+    std::optional<unsigned> measured, assumed;
+    const auto consider = [&](const wire::IpAddress& rloc, std::size_t headers) {
+        const Reach reach = surroundings_.reach(settings, rloc);
+        if (reach.mtu != 0) lower_to_fit(measured, reach.mtu, rloc.family(), headers + frame);
+        lower_to_fit(assumed, ethernet_mtu, rloc.family(), headers + frame);
+    };
+    for (const Peer& peer : tunnel.configured->peers) {
+        for (const Locator& locator : peer.locators) {
+            if (locator.priority == config::Rloc::unused_priority) continue;
+            consider(locator.endpoint.address, peer.treatment->header_size(locator.dialect));
+        }
+    }
+    // Learned locators come and go, so the way to the mapping system stands in for them.
+    const std::size_t own_headers = tunnel.treatment->header_size(settings.policy.dialect);
+    for (const wire::IpAddress& address : mapping_system_of(settings)) consider(address, own_headers);
+
+    // While no peer can be reached, as when a link flaps, connections keep the size that they have.
+    if (!measured && before != nullptr && *before->settings == settings) return before->mtu;
+    if (!assumed) lower_to_fit(assumed, ethernet_mtu, wire::Family::ipv4, own_headers + frame);
+    // Below 1280 the kernel would turn IPv6 off on the device.
+    return std::max(measured.value_or(*assumed), wire::ipv6_minimum_mtu);
+}
+
+std::shared_ptr<const Directory> TableBuilder::build_configured(const Tunnel& tunnel, const Tunnel* before) {
+    DirectoryBuilder builder(tunnel, before, before != nullptr ? before->configured.get() : nullptr,
+                             surroundings_, states_);
+    for (const config::Peer& peer : tunnel.settings->peers) {
+        builder.start_peer({.own_rate_limit = peer.own_rate_limit, .settings = &peer, .name = peer.name},
+                           peer.policy);
+        for (const config::Rloc& rloc : peer.rlocs) {
+            const auto* literal = std::get_if<wire::IpAddress>(&rloc.host);
+            const auto ordinal = static_cast<std::uint16_t>(&rloc - peer.rlocs.data());
+            for (const auto& address : literal != nullptr
+                                           ? std::vector{*literal}
+                                           : surroundings_.addresses_of(std::get<std::string>(rloc.host))) {
+                builder.add_locator({.endpoint = {address, rloc.port},
+                                     .priority = rloc.priority,
+                                     .weight = rloc.weight,
+                                     .ordinal = ordinal,
+                                     .dialect = peer.policy.dialect});
+            }
+        }
+        for (const wire::Prefix& prefix : peer.prefixes) builder.add_prefix(prefix);
+        for (const wire::MacAddress mac : peer.macs) builder.add_station({wire::Vid{0}, mac});
+        for (const config::ServicePath& path : peer.paths) builder.add_path(path);
+        if (tunnel.stations) builder.add_to_flood_list(std::nullopt);
+    }
+    return std::make_shared<Directory>(builder.finish());
+}
+
+std::shared_ptr<const MappingScope> TableBuilder::build_scope(const Tunnel& tunnel, const Tunnel* before) {
+    const config::Mapping& mapping = *tunnel.settings->mapping;
+    auto scope = std::make_shared<MappingScope>();
+    std::vector<PrefixTable::Entry> resolve, registered;
+    resolve.reserve(mapping.resolve.size());
+    for (const wire::Prefix& prefix : mapping.resolve) resolve.push_back({prefix});
+    for (const config::Eid& eid : mapping.registered) {
+        if (const auto* prefix = std::get_if<wire::Prefix>(&eid)) registered.push_back({*prefix});
+        if (const auto* mac = std::get_if<wire::MacAddress>(&eid)) scope->registered_macs.push_back(*mac);
+    }
+    scope->resolve = PrefixTable(std::move(resolve));
+    scope->registered_prefixes = PrefixTable(std::move(registered));
+    std::ranges::sort(scope->registered_macs);
+    if (mapping.proxy_etrs.empty()) return scope;
+
+    const Directory* earlier = before != nullptr && before->mapping ? &before->mapping->proxy : nullptr;
+    DirectoryBuilder builder(tunnel, before, earlier, surroundings_, states_);
+    builder.start_peer({.name = "proxy-etrs"}, tunnel.settings->policy);
+    // Nothing tells us that a proxy speaks LISP-GPE (RFC 9305 section 5).
+    for (const wire::IpAddress& address : mapping.proxy_etrs) {
+        builder.add_locator({.endpoint = {address, wire::data_port}, .dialect = wire::Dialect::rfc9300});
+    }
+    scope->proxy = builder.finish();
+    return scope;
+}
+
+std::shared_ptr<const Directory> TableBuilder::build_learned(const Tunnel& tunnel, const Tunnel* before,
+                                                             const std::vector<Mapping>& mappings) {
+    const config::Tunnel& settings = *tunnel.settings;
+    DirectoryBuilder builder(tunnel, before, before != nullptr ? before->learned.get() : nullptr,
+                             surroundings_, states_);
+    std::set<std::pair<wire::Vid, wire::IpAddress>> flooded;
+    for (const Mapping& mapping : mappings) {
+        const auto vid = vid_of(settings, mapping.iid);
+        if (!vid) continue;
+        builder.start_peer({.negative = mapping.locators.empty(),
+                            .may_use_proxy = mapping.may_use_proxy,
+                            .map_version = mapping.version,
+                            .used = mapping.used,
+                            .name = name_of(mapping, *vid)},
+                           settings.policy);
+        bool is_new_site = !mapping.locators.empty();
+        for (const MappedLocator& mapped : mapping.locators) {
+            builder.add_locator({.endpoint = {mapped.address, wire::data_port},
+                                 .priority = mapped.priority,
+                                 .weight = mapped.weight,
+                                 .ordinal = static_cast<std::uint16_t>(&mapped - mapping.locators.data()),
+                                 .dialect = mapped.gpe ? settings.policy.dialect : wire::Dialect::rfc9300});
+            if (!tunnel.stations) continue;
+            is_new_site &= flooded.emplace(*vid, mapped.address).second &&
+                           tunnel.configured->by_rloc({mapped.address, 0}) == nullptr;
+        }
+        if (const auto* prefix = std::get_if<wire::Prefix>(&mapping.eid))
+            builder.add_prefix(prefix->network());
+        if (const auto* mac = std::get_if<wire::MacAddress>(&mapping.eid)) builder.add_station({*vid, *mac});
+        if (tunnel.stations && is_new_site) builder.add_to_flood_list(*vid);
+    }
+    return std::make_shared<Directory>(builder.finish());
+}
+
+std::vector<wire::IpAddress> mapping_system_of(const config::Tunnel& tunnel) {
+    if (!tunnel.mapping) return {};
+    std::vector<wire::IpAddress> addresses = tunnel.mapping->resolvers;
+    addresses.insert(addresses.end(), tunnel.mapping->proxy_etrs.begin(), tunnel.mapping->proxy_etrs.end());
+    for (const config::Registrar& server : tunnel.mapping->servers) addresses.push_back(server.address);
+    return addresses;
+}
+
+void sweep_stations(const Tunnel& tunnel, Time now) {
+    if (!tunnel.stations) return;
+    tunnel.stations->sweep(now, [&](const LearnedStation& learned) {
+        return tunnel.configured->by_id(learned.peer) != nullptr &&
+               tunnel.configured->by_station({wire::Vid{0}, learned.station.mac}) == nullptr;
+    });
+}
+
+}  // namespace lispgped::forward

@@ -1,0 +1,81 @@
+#include "lispgped/forward/tables/tables.hpp"
+
+#include <algorithm>
+
+namespace lispgped::forward {
+namespace {
+
+template <typename Key>
+const Peer* peer_under(const std::vector<Peer>& peers, const HashMap<Key, std::uint32_t>& map, Key key) {
+    const auto found = map.find(key);
+    return found == map.end() ? nullptr : &peers[found->second];
+}
+
+}  // namespace
+
+const Locator* Peer::locator_at(const wire::IpAddress& address) const {
+    for (const Locator& locator : locators) {
+        if (locator.endpoint.address == address) return &locator;
+    }
+    return nullptr;
+}
+
+const Peer* Directory::by_id(PeerId id) const {
+    return peer_under(peers, ids, static_cast<std::uint32_t>(id));
+}
+
+const Peer* Directory::by_rloc(const wire::Endpoint& rloc) const {
+    return rlocs.empty() ? nullptr : peer_under(peers, rlocs, rloc);
+}
+
+const Peer* Directory::by_prefix(const wire::IpAddress& address) const {
+    const auto index = prefixes.find(address);
+    return index ? &peers[*index] : nullptr;
+}
+
+const Peer* Directory::by_station(Station station) const {
+    return macs.empty() ? nullptr : peer_under(peers, macs, station_key(station));
+}
+
+const Peer* Directory::by_path(std::uint32_t spi, std::uint8_t si) const {
+    const Peer* exact = peer_under(peers, paths, path_key({spi, si}));
+    return exact != nullptr ? exact : peer_under(peers, paths, path_key({spi, std::nullopt}));
+}
+
+const Peer* Tunnel::peer_by_id(PeerId id) const {
+    if (const Peer* peer = configured->by_id(id)) return peer;
+    if (const Peer* peer = learned->by_id(id)) return peer;
+    return mapping ? mapping->proxy.by_id(id) : nullptr;
+}
+
+const Peer* Tunnel::peer_at(const wire::Endpoint& rloc) const {
+    if (configured->has_shared_rlocs) {
+        if (const Peer* peer = configured->by_rloc(rloc)) return peer;
+    }
+    const wire::Endpoint any_port{rloc.address, 0};
+    if (const Peer* peer = configured->by_rloc(any_port)) return peer;
+    if (const Peer* peer = learned->by_rloc(any_port)) return peer;
+    return mapping ? mapping->proxy.by_rloc(any_port) : nullptr;
+}
+
+bool Tunnel::has_locator(const wire::Endpoint& rloc) const {
+    return configured->by_rloc(rloc) != nullptr || learned->by_rloc(rloc) != nullptr ||
+           (mapping && mapping->proxy.by_rloc(rloc) != nullptr);
+}
+
+std::optional<wire::Iid> Tunnel::iid_of(wire::Vid vid) const {
+    const auto mapped = settings->vlans.find(vid);
+    return mapped == settings->vlans.end() ? settings->iid : mapped->second;
+}
+
+const Tunnel* Tables::by_name(std::string_view name) const {
+    const auto found = std::ranges::find(tunnels, name, &Tunnel::name);
+    return found == tunnels.end() ? nullptr : &*found;
+}
+
+const Tunnel* Tables::by_id(TunnelId id) const {
+    const auto found = std::ranges::find(tunnels, id, [](const Tunnel& tunnel) { return tunnel.state->id; });
+    return found == tunnels.end() ? nullptr : &*found;
+}
+
+}  // namespace lispgped::forward

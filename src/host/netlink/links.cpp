@@ -1,0 +1,151 @@
+#include "lispgped/host/netlink/links.hpp"
+
+#include <linux/pkt_sched.h>
+#include <linux/rtnetlink.h>
+#include <net/if.h>
+
+#include "lispgped/host/udp/socket.hpp"
+
+namespace lispgped::host {
+namespace {
+
+// IFA_PROTO and IPV4_DEVCONF_PROMOTE_SECONDARIES, which older or clashing headers do not give us.
+constexpr std::uint16_t address_protocol_attribute = 11, promote_secondaries = 20;
+constexpr std::uint32_t device_queue_length = 2048;
+
+ifinfomsg link_header(unsigned index) {
+    return {.ifi_index = static_cast<int>(index)};
+}
+
+bool has_ipv6(const Attributes& link) {
+    constexpr std::size_t disable_ipv6 = 26;  // DEVCONF_DISABLE_IPV6
+    const wire::Bytes options = link.nested(IFLA_AF_SPEC).nested(AF_INET6).bytes(IFLA_INET6_CONF);
+    return !options.empty() && read_struct<std::array<std::int32_t, disable_ipv6 + 1>>(options).back() == 0;
+}
+
+std::optional<Link> ask_for_link(Netlink& netlink, Request& request) {
+    std::optional<Link> link;
+    const int error = netlink.ask(request, [&](const Reply& reply) {
+        const auto [header, attributes] = reply.parts<ifinfomsg>();
+        const wire::Bytes mac = attributes.bytes(IFLA_ADDRESS);
+        link = {.index = static_cast<unsigned>(header.ifi_index),
+                .name = attributes.string(IFLA_IFNAME),
+                .kind = attributes.nested(IFLA_LINKINFO).string(IFLA_INFO_KIND),
+                .alias = attributes.string(IFLA_IFALIAS),
+                .mtu = attributes.u32(IFLA_MTU).value_or(0),
+                .master = attributes.u32(IFLA_MASTER).value_or(0),
+                .mac = mac.size() == 6 ? wire::MacAddress::from_bytes(mac) : wire::MacAddress{},
+                .up = (header.ifi_flags & IFF_UP) != 0,
+                .carrier = attributes.u8(IFLA_CARRIER) == 1,
+                .has_ipv6 = has_ipv6(attributes),
+                .tx_dropped = read_struct<rtnl_link_stats64>(attributes.bytes(IFLA_STATS64)).tx_dropped};
+    });
+    if (error != 0 && error != ENODEV) netlink.refuse(error, "look up a link");
+    return link;
+}
+
+Request address_request(std::uint16_t type, int flags, const Address& address) {
+    const wire::IpAddress& ip = address.prefix.address;
+    Request request(type, flags,
+                    ifaddrmsg{.ifa_family = address_family(ip.family()),
+                              .ifa_prefixlen = address.prefix.length,
+                              .ifa_index = address.link});
+    request.put_address(IFA_LOCAL, ip).put_address(IFA_ADDRESS, ip);
+    return request;
+}
+
+void set_family_option(Netlink& netlink, const Link& link, std::uint16_t family,
+                       const std::function<void(Request&)>& fill) {
+    Request request(RTM_SETLINK, 0, link_header(link.index));
+    request.nest(IFLA_AF_SPEC, [&] { request.nest(family, [&] { fill(request); }); });
+    netlink.ask(request);
+}
+
+}  // namespace
+
+std::optional<Link> find_link(Netlink& netlink, unsigned index) {
+    Request request(RTM_GETLINK, 0, link_header(index));
+    return ask_for_link(netlink, request);
+}
+
+std::optional<Link> find_link(Netlink& netlink, const std::string& name) {
+    Request request(RTM_GETLINK, 0, link_header(0));
+    return ask_for_link(netlink, request.put_string(IFLA_IFNAME, name));
+}
+
+void change_link(Netlink& netlink, const Link& link, const LinkChange& change) {
+    ifinfomsg header = link_header(link.index);
+    if (change.up) header.ifi_change = IFF_UP;
+    if (change.up == true) header.ifi_flags = IFF_UP;
+    Request request(RTM_SETLINK, 0, header);
+    if (change.mtu) request.put_u32(IFLA_MTU, *change.mtu);
+    if (change.master) request.put_u32(IFLA_MASTER, *change.master);
+    if (change.mac) {
+        std::array<std::uint8_t, 6> octets{};
+        change.mac->write(octets);
+        request.put(IFLA_ADDRESS, octets);
+    }
+    netlink.demand(request, "set up device " + link.name);
+}
+
+void delete_link(Netlink& netlink, unsigned index) {
+    Request request(RTM_DELLINK, 0, link_header(index));
+    netlink.demand(request, "delete a device", ENODEV);
+}
+
+void prepare_link(Netlink& netlink, const Link& link, bool link_local_address) {
+    Request marks(RTM_SETLINK, 0, link_header(link.index));
+    netlink.ask(marks.put_string(IFLA_IFALIAS, link_alias).put_u32(IFLA_TXQLEN, device_queue_length));
+
+    Request name(RTM_NEWLINKPROP, NLM_F_CREATE | NLM_F_EXCL | NLM_F_APPEND, link_header(link.index));
+    netlink.ask(
+        name.nest(IFLA_PROP_LIST, [&] { name.put_string(IFLA_ALT_IFNAME, link_alias + ("-" + link.name)); }));
+
+    // The device has a queue of its own and never pushes back, so a qdisc would only cost time.
+    Request qdisc(RTM_NEWQDISC, NLM_F_CREATE | NLM_F_REPLACE,
+                  tcmsg{.tcm_ifindex = static_cast<int>(link.index), .tcm_parent = TC_H_ROOT});
+    netlink.ask(qdisc.put_string(TCA_KIND, "noqueue"));
+
+    // Otherwise removing one address would take the others of its subnet with it.
+    set_family_option(netlink, link, AF_INET, [](Request& request) {
+        request.nest(IFLA_INET_CONF, [&] { request.put_u32(promote_secondaries, 1); });
+    });
+    if (link_local_address) return;
+    set_family_option(netlink, link, AF_INET6, [](Request& request) {
+        request.put_u8(IFLA_INET6_ADDR_GEN_MODE, IN6_ADDR_GEN_MODE_NONE);
+    });
+}
+
+std::vector<FoundAddress> list_addresses(Netlink& netlink) {
+    std::vector<FoundAddress> found;
+    Request request(RTM_GETADDR, NLM_F_DUMP, ifaddrmsg{});
+    const auto take = [&](const Reply& reply) {
+        const auto [header, attributes] = reply.parts<ifaddrmsg>();
+        const auto local = attributes.address(IFA_LOCAL);
+        const auto address = local ? local : attributes.address(IFA_ADDRESS);
+        if (!address) return;
+        const std::uint32_t flags = attributes.u32(IFA_FLAGS).value_or(header.ifa_flags);
+        found.push_back(
+            {{header.ifa_index, {*address, header.ifa_prefixlen}, (flags & IFA_F_NOPREFIXROUTE) == 0},
+             attributes.u8(address_protocol_attribute) == route_protocol,
+             (flags & IFA_F_TENTATIVE) != 0});
+    };
+    netlink.dump(request, take, [&] { found.clear(); });
+    return found;
+}
+
+void add_address(Netlink& netlink, const Address& address) {
+    Request request = address_request(RTM_NEWADDR, NLM_F_CREATE | NLM_F_EXCL, address);
+    // Without duplicate address detection, so that it works the moment that we say we are ready.
+    const std::uint32_t at_once = address.prefix.address.is_ipv4() ? 0 : IFA_F_NODAD;
+    request.put_u32(IFA_FLAGS, at_once | (address.prefix_route ? 0 : IFA_F_NOPREFIXROUTE));
+    request.put_u8(address_protocol_attribute, route_protocol);
+    netlink.demand(request, "add address " + address.prefix.to_string(), EEXIST);
+}
+
+void remove_address(Netlink& netlink, const Address& address) {
+    Request request = address_request(RTM_DELADDR, 0, address);
+    netlink.demand(request, "remove address " + address.prefix.to_string(), EADDRNOTAVAIL);
+}
+
+}  // namespace lispgped::host

@@ -1,0 +1,139 @@
+#include "lispgped/host/netlink/routes.hpp"
+
+#include <linux/fib_rules.h>
+#include <linux/rtnetlink.h>
+#include <netinet/in.h>
+
+#include <algorithm>
+
+#include "lispgped/host/udp/socket.hpp"
+
+namespace lispgped::host {
+namespace {
+
+std::optional<wire::Family> ip_family(int family) {
+    if (family == AF_INET) return wire::Family::ipv4;
+    if (family == AF_INET6) return wire::Family::ipv6;
+    return std::nullopt;
+}
+
+Request route_request(std::uint16_t type, int flags, const KernelRoute& route) {
+    const bool is_throw = route.link == 0;
+    const bool on_link = !is_throw && route.prefix.address.is_ipv4();
+    Request request(type, flags,
+                    rtmsg{.rtm_family = address_family(route.prefix.address.family()),
+                          .rtm_dst_len = route.prefix.length,
+                          .rtm_protocol = route_protocol,
+                          .rtm_scope = static_cast<std::uint8_t>(on_link ? RT_SCOPE_LINK : RT_SCOPE_UNIVERSE),
+                          .rtm_type = static_cast<std::uint8_t>(is_throw ? RTN_THROW : RTN_UNICAST)});
+    request.put_address(RTA_DST, route.prefix.address)
+        .put_u32(RTA_TABLE, route.table)
+        .put_u32(RTA_PRIORITY, route.metric);
+    if (!is_throw) request.put_u32(RTA_OIF, route.link);
+    return request;
+}
+
+Request rule_request(std::uint16_t type, int flags, const Rule& rule) {
+    Request request(type, flags,
+                    fib_rule_hdr{.family = address_family(rule.family), .action = FR_ACT_TO_TBL});
+    request.put_u32(FRA_PRIORITY, rule.priority)
+        .put_u32(FRA_TABLE, rule.table)
+        .put_u8(FRA_PROTOCOL, route_protocol);
+    if (rule.suppress_length) request.put_u32(FRA_SUPPRESS_PREFIXLEN, *rule.suppress_length);
+    if (rule.source_port != 0) {
+        const fib_rule_port_range ports{rule.source_port, rule.source_port};
+        request.put_string(FRA_IIFNAME, "lo").put_u8(FRA_IP_PROTO, IPPROTO_UDP);
+        request.put(FRA_SPORT_RANGE, {reinterpret_cast<const std::uint8_t*>(&ports), sizeof ports});
+    }
+    return request;
+}
+
+}  // namespace
+
+std::optional<ListedRoute> read_route(const Reply& reply) {
+    const auto [header, attributes] = reply.parts<rtmsg>();
+    const auto family = ip_family(header.rtm_family);
+    if (!family || (header.rtm_flags & RTM_F_CLONED) != 0) return std::nullopt;
+    const KernelRoute route{
+        .prefix = {attributes.address(RTA_DST).value_or(wire::IpAddress::any(*family)), header.rtm_dst_len},
+        .table = attributes.u32(RTA_TABLE).value_or(header.rtm_table),
+        .link = header.rtm_type == RTN_THROW ? 0 : attributes.u32(RTA_OIF).value_or(0),
+        .metric = attributes.u32(RTA_PRIORITY).value_or(0)};
+    return ListedRoute{route, header.rtm_protocol == route_protocol};
+}
+
+std::vector<KernelRoute> list_routes(Netlink& netlink) {
+    std::vector<KernelRoute> routes;
+    Request request(RTM_GETROUTE, NLM_F_DUMP, rtmsg{.rtm_protocol = route_protocol});
+    const auto take = [&](const Reply& reply) {
+        if (const auto listed = read_route(reply); listed && listed->ours) routes.push_back(listed->route);
+    };
+    netlink.dump(request, take, [&] { routes.clear(); });
+    std::ranges::sort(routes);
+    return routes;
+}
+
+void add_route(Netlink& netlink, const KernelRoute& route) {
+    // Neither exclusive nor replacing: someone else's route for the prefix stays, and serves again after us.
+    Request request = route_request(RTM_NEWROUTE, NLM_F_CREATE, route);
+    const int error = netlink.ask(request);
+    if (error != 0 && error != EEXIST) netlink.refuse(error, "add route " + route.prefix.to_string());
+}
+
+void remove_route(Netlink& netlink, const KernelRoute& route) {
+    Request request = route_request(RTM_DELROUTE, 0, route);
+    const int error = netlink.ask(request);
+    if (error != 0 && error != ESRCH && error != ENODEV)
+        netlink.refuse(error, "remove route " + route.prefix.to_string());
+}
+
+std::vector<Rule> list_rules(Netlink& netlink) {
+    std::vector<Rule> rules;
+    Request request(RTM_GETRULE, NLM_F_DUMP, fib_rule_hdr{});
+    const auto take = [&](const Reply& reply) {
+        const auto [header, attributes] = reply.parts<fib_rule_hdr>();
+        const auto family = ip_family(header.family);
+        if (!family || attributes.u8(FRA_PROTOCOL) != route_protocol) return;
+        const auto suppress = attributes.u32(FRA_SUPPRESS_PREFIXLEN);
+        rules.push_back({*family, attributes.u32(FRA_PRIORITY).value_or(0),
+                         attributes.u32(FRA_TABLE).value_or(header.table),
+                         suppress == ~std::uint32_t{0} ? std::nullopt : suppress,
+                         read_struct<fib_rule_port_range>(attributes.bytes(FRA_SPORT_RANGE)).start});
+    };
+    netlink.dump(request, take, [&] { rules.clear(); });
+    std::ranges::sort(rules);
+    return rules;
+}
+
+void add_rule(Netlink& netlink, const Rule& rule) {
+    Request request = rule_request(RTM_NEWRULE, NLM_F_CREATE | NLM_F_EXCL, rule);
+    netlink.demand(request, "add the routing rule that keeps RLOCs on the underlay", EEXIST);
+}
+
+void remove_rule(Netlink& netlink, const Rule& rule) {
+    Request request = rule_request(RTM_DELRULE, 0, rule);
+    netlink.demand(request, "remove a routing rule", ENOENT);
+}
+
+std::optional<FirstHop> find_route(Netlink& netlink, const wire::IpAddress& destination,
+                                   const std::optional<wire::IpAddress>& source) {
+    const auto bits = static_cast<std::uint8_t>(destination.bits());
+    Request request(RTM_GETROUTE, 0,
+                    rtmsg{.rtm_family = address_family(destination.family()),
+                          .rtm_dst_len = bits,
+                          .rtm_src_len = source ? bits : std::uint8_t{0}});
+    request.put_address(RTA_DST, destination);
+    if (source) request.put_address(RTA_SRC, *source);
+    std::optional<FirstHop> hop;
+    netlink.ask(request, [&](const Reply& reply) {
+        const auto [header, attributes] = reply.parts<rtmsg>();
+        const auto link = attributes.u32(RTA_OIF);
+        if (!link || (header.rtm_type != RTN_UNICAST && header.rtm_type != RTN_LOCAL)) return;
+        const bool is_learned = read_struct<rta_cacheinfo>(attributes.bytes(RTA_CACHEINFO)).rta_expires != 0;
+        hop = {*link, source ? source : attributes.address(RTA_PREFSRC),
+               is_learned ? std::nullopt : attributes.nested(RTA_METRICS).u32(RTAX_MTU)};
+    });
+    return hop;
+}
+
+}  // namespace lispgped::host

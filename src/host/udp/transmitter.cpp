@@ -1,0 +1,236 @@
+#include "lispgped/host/udp/transmitter.hpp"
+
+#include <netinet/in.h>
+#include <netinet/udp.h>
+
+#include <cstring>
+
+namespace lispgped::host {
+namespace {
+
+using forward::Datagram;
+using forward::Drop;
+using forward::Envelope;
+using forward::relaxed;
+using forward::Train;
+
+// The kernel ages path MTUs. Our copy only spares it a refusal for each packet.
+constexpr std::chrono::seconds path_mtu_memory{1};
+constexpr std::chrono::seconds segmentation_rest{10};
+// IPV6_FLOWINFO, from a header that clashes with libc's.
+constexpr int ipv6_flow_info = 11;
+
+template <typename Value>
+void add_control(msghdr& message, int level, int type, const Value& value) {
+    auto* control =
+        reinterpret_cast<cmsghdr*>(static_cast<std::uint8_t*>(message.msg_control) + message.msg_controllen);
+    *control = {.cmsg_len = CMSG_LEN(sizeof value), .cmsg_level = level, .cmsg_type = type};
+    std::memcpy(CMSG_DATA(control), &value, sizeof value);
+    message.msg_controllen += CMSG_SPACE(sizeof value);
+}
+
+template <typename Address>
+void fill_address(Address& field, const wire::IpAddress& address) {
+    std::array<std::uint8_t, 16> octets{};
+    address.write(octets);
+    std::memcpy(&field, octets.data(), sizeof field);
+}
+
+// All but the payload.
+msghdr address_message(const Envelope& envelope, SocketAddress& destination, wire::MutableBytes control) {
+    const forward::Locator& locator = *envelope.locator;
+    destination = SocketAddress(locator.endpoint);
+    msghdr message{
+        .msg_name = destination.get(), .msg_namelen = destination.size(), .msg_control = control.data()};
+    const int traffic_class = envelope.marks.traffic_class.octet, ttl = envelope.marks.ttl;
+    if (locator.endpoint.address.is_ipv4()) {
+        if (traffic_class != 0) add_control(message, IPPROTO_IP, IP_TOS, traffic_class);
+        add_control(message, IPPROTO_IP, IP_TTL, ttl);
+        if (!locator.source) return message;
+        in_pktinfo source{};
+        fill_address(source.ipi_spec_dst, *locator.source);
+        add_control(message, IPPROTO_IP, IP_PKTINFO, source);
+        return message;
+    }
+    if (traffic_class != 0) add_control(message, IPPROTO_IPV6, IPV6_TCLASS, traffic_class);
+    add_control(message, IPPROTO_IPV6, IPV6_HOPLIMIT, ttl);
+    if (envelope.flow_label != 0)
+        add_control(message, IPPROTO_IPV6, ipv6_flow_info, htonl(envelope.flow_label));
+    if (!locator.source) return message;
+    in6_pktinfo source{};
+    fill_address(source.ipi6_addr, *locator.source);
+    add_control(message, IPPROTO_IPV6, IPV6_PKTINFO, source);
+    return message;
+}
+
+iovec as_part(wire::Bytes bytes) {
+    return {const_cast<std::uint8_t*>(bytes.data()), bytes.size()};
+}
+
+Drop drop_for(int error) {
+    switch (error) {
+        case EAGAIN:
+        case ENOBUFS:
+        case ENOMEM:
+            return Drop::underlay_busy;
+        case EMSGSIZE:
+            return Drop::too_big;
+        case EPERM:
+            return Drop::send_failed;
+        default:
+            // Blackhole and prohibit routes, and a missing source address, each have an error of their own.
+            return Drop::underlay_unreachable;
+    }
+}
+
+// Whether the path, as the kernel now knows it, is too narrow for the datagram.
+bool exceeds_path(const forward::Locator& locator, const Datagram& datagram, forward::Time now) {
+    forward::LocatorState& state = *locator.state;
+    const std::size_t size = datagram.size() + forward::underlay_overhead(locator.endpoint.address.family());
+    if (now < state.path_mtu_until.load(relaxed) && size > state.path_mtu.load(relaxed)) return true;
+    const auto path = socket_path(locator.endpoint, locator.source);
+    if (!path) return false;
+    state.path_mtu.store(path->mtu, relaxed);
+    state.path_mtu_until.store(now + path_mtu_memory, relaxed);
+    return size > path->mtu;
+}
+
+}  // namespace
+
+Transmitter::Transmitter(std::size_t lanes)
+    : ipv4_ports_(open_source_ports(wire::Family::ipv4, lanes)),
+      ipv6_ports_(open_source_ports(wire::Family::ipv6, lanes)),
+      sends_(forward::SendBatch::max_datagrams),
+      messages_(forward::SendBatch::max_datagrams),
+      parts_(2 * forward::SendBatch::max_datagrams) {}
+
+void Transmitter::configure(std::vector<UdpSocket*> listening, bool offload) {
+    listening_ = std::move(listening);
+    if (offload != batched_) segmented_ = offload && can_segment_udp();
+    batched_ = offload;
+    socket_ = nullptr;
+}
+
+UdpSocket* Transmitter::socket_for(const Envelope& envelope) {
+    const forward::Locator& locator = *envelope.locator;
+    const wire::Family family = locator.endpoint.address.family();
+    if (envelope.peer->treatment->policy.source_port == config::SourcePort::flow) {
+        auto& ports = family == wire::Family::ipv4 ? ipv4_ports_ : ipv6_ports_;
+        return ports.empty() ? nullptr : &ports[envelope.lane];
+    }
+    for (UdpSocket* socket : listening_) {
+        const auto& [address, port] = socket->endpoint();
+        const bool has_address = address == locator.source || address == wire::IpAddress::any(family);
+        if (has_address && port == envelope.tunnel->settings->port) return socket;
+    }
+    return nullptr;
+}
+
+void Transmitter::send(forward::SendBatch& batch, forward::Time now) {
+    now_ = now;
+    for (Train* train : batch.trains()) {
+        const Envelope& envelope = train->envelope;
+        UdpSocket* socket = socket_for(envelope);
+        if (socket == nullptr) {
+            for (Datagram* each = train->first; each != nullptr; each = each->next)
+                each->drop = Drop::underlay_unreachable;
+            continue;
+        }
+        const UdpSocket::Mode mode{envelope.peer->treatment->policy.zero_checksum.send, envelope.fragment};
+        if (socket != socket_ || mode != mode_) drain();
+        socket_ = socket;
+        mode_ = mode;
+        train->source_port = socket->endpoint().port;
+        // The kernel does not segment without checksums.
+        if (train->count > 1 && segmented_ && !mode.zero_checksum &&
+            now >= envelope.locator->state->send_singly_until.load(relaxed)) {
+            train->sent = Train::Sent::segmented;
+            queue(*train, train->first, train->count);
+        } else {
+            for (Datagram* each = train->first; each != nullptr; each = each->next) queue(*train, each, 1);
+        }
+    }
+    drain();
+}
+
+void Transmitter::queue(Train& train, Datagram* first, std::size_t count) {
+    Send& send = sends_[queued_];
+    send.train = &train;
+    send.first = first;
+    send.count = count;
+    msghdr& message = messages_[queued_++].msg_hdr;
+    message = address_message(train.envelope, send.destination, send.control);
+    if (count > 1) add_control(message, IPPROTO_UDP, UDP_SEGMENT, static_cast<std::uint16_t>(first->size()));
+    message.msg_iov = &parts_[parts_used_];
+    message.msg_iovlen = 2 * count;
+    for (Datagram* datagram = first; count-- > 0; datagram = datagram->next) {
+        parts_[parts_used_++] = as_part(datagram->head);
+        parts_[parts_used_++] = as_part(datagram->body);
+        datagram->fragmented = mode_.fragment;
+    }
+}
+
+void Transmitter::drain() {
+    for (std::size_t done = 0; done < queued_;) {
+        socket_->set_mode(mode_);
+        const int sent = sendmmsg(socket_->fd(), &messages_[done],
+                                  batched_ ? static_cast<unsigned>(queued_ - done) : 1, 0);
+        // After a partial send the next call starts at the message that failed, and gives its error.
+        if (sent > 0) {
+            done += sent;
+            continue;
+        }
+        const int error = errno;
+        const Send& failed = sends_[done++];
+        if (failed.count == 1) {
+            recover(*failed.train, *failed.first, error);
+        } else if (error == EINVAL || error == EIO || error == EMSGSIZE) {
+            resend_singly(failed);
+        } else {
+            failed.train->sent = Train::Sent::singly;
+            for (Datagram* each = failed.first; each != nullptr; each = each->next)
+                each->drop = drop_for(error);
+        }
+    }
+    queued_ = parts_used_ = 0;
+}
+
+void Transmitter::resend_singly(const Send& send) {
+    Train& train = *send.train;
+    bool all_passed = true;
+    for (Datagram* datagram = send.first; datagram != nullptr; datagram = datagram->next) {
+        const int error = send_alone(train.envelope, *datagram, mode_);
+        if (error != 0) recover(train, *datagram, error);
+        all_passed &= error == 0;
+    }
+    // Only then was segmenting itself the trouble, and not the size or the address.
+    train.sent = all_passed ? Train::Sent::after_fallback : Train::Sent::singly;
+    if (all_passed) train.envelope.locator->state->send_singly_until.store(now_ + segmentation_rest, relaxed);
+}
+
+void Transmitter::recover(Train& train, Datagram& datagram, int error) {
+    Envelope envelope = train.envelope;
+    // While any process holds an exclusive flow label, the kernel refuses labels that were not leased.
+    if (error == EINVAL && std::exchange(envelope.flow_label, 0) != 0)
+        error = send_alone(envelope, datagram, mode_);
+    if (error == EMSGSIZE && !mode_.fragment) {
+        // If we cannot learn a size to tell the sender, it cannot be told.
+        if (!exceeds_path(*envelope.locator, datagram, now_)) datagram.may_fragment = true;
+        datagram.fragmented = datagram.may_fragment;
+        if (datagram.fragmented) error = send_alone(envelope, datagram, {mode_.zero_checksum, true});
+    }
+    if (error != 0) datagram.drop = drop_for(error);
+}
+
+// Returns 0 or an errno value.
+int Transmitter::send_alone(const Envelope& envelope, const Datagram& datagram, UdpSocket::Mode mode) {
+    Send send{};
+    msghdr message = address_message(envelope, send.destination, send.control);
+    std::array parts{as_part(datagram.head), as_part(datagram.body)};
+    message.msg_iov = parts.data();
+    message.msg_iovlen = parts.size();
+    socket_->set_mode(mode);
+    return sendmsg(socket_->fd(), &message, 0) < 0 ? errno : 0;
+}
+
+}  // namespace lispgped::host

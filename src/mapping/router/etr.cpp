@@ -1,0 +1,129 @@
+#include "lispgped/mapping/router/etr.hpp"
+
+#include <fmt/core.h>
+
+#include "lispgped/mapping/eid_search.hpp"
+#include "lispgped/mapping/records.hpp"
+
+namespace lispgped::mapping {
+namespace {
+
+/// For a tunnel without `local`: for each family, the address from which we reach the mapping system.
+std::vector<wire::IpAddress> discover_rlocs(const Context& context, const config::Mapping& mapping) {
+    std::vector<wire::IpAddress> remotes;
+    remotes.reserve(mapping.servers.size() + mapping.resolvers.size());
+    for (const config::Registrar& server : mapping.servers) remotes.push_back(server.address);
+    remotes.insert(remotes.end(), mapping.resolvers.begin(), mapping.resolvers.end());
+
+    std::vector<wire::IpAddress> rlocs;
+    for (const wire::IpAddress& remote : remotes) {
+        if (std::ranges::count(rlocs, remote.family(), &wire::IpAddress::family) > 0) continue;
+        if (const auto source = context.route_source(remote)) rlocs.push_back(*source);
+    }
+    return rlocs;
+}
+
+}  // namespace
+
+std::vector<wire::Iid> instances_of(const config::Tunnel& tunnel) {
+    std::vector<wire::Iid> instances{tunnel.iid.value_or(wire::Iid{})};
+    for (const auto& vlan : tunnel.vlans) instances.push_back(vlan.second);
+    return instances;
+}
+
+Etr::Database Etr::build(Context& context, const LocalTunnel& tunnel) const {
+    Database database{tunnel.settings, tunnel.settings->local};
+    if (!tunnel.settings->mapping) return database;
+    const config::Mapping& mapping = *tunnel.settings->mapping;
+
+    if (database.rlocs.empty()) database.rlocs = discover_rlocs(context, mapping);
+    if (database.rlocs.empty()) {
+        // Losing the route to the mapping system is no reason to withdraw from those who can reach us.
+        const auto old = databases_.find(tunnel.settings->name);
+        if (old == databases_.end() && !mapping.registered.empty()) {
+            context.warn(fmt::format("tunnel {}: no route to the mapping system, so no RLOC to register yet",
+                                     tunnel.settings->name));
+        }
+        if (old == databases_.end() || old->second.rlocs.empty()) return database;
+        database.rlocs = old->second.rlocs;
+    }
+    std::ranges::sort(database.rlocs);  // RFC 9301 §5.5
+
+    wire::MapRecord record{.ttl_minutes = static_cast<std::uint32_t>(mapping.record_ttl.count()),
+                           .authoritative = true,
+                           .version = mapping.map_version};
+    for (const wire::IpAddress& rloc : database.rlocs) {
+        wire::LocatorRecord locator{.address = rloc, .local = true};
+        locator.reachable = tunnel.working.empty() || std::ranges::count(tunnel.working, rloc) > 0;
+        if (mapping.advertise_gpe) locator.data_planes = wire::data_plane_gpe | wire::data_plane_lisp;
+        record.locators.push_back(locator);
+    }
+    for (const wire::Iid iid : instances_of(*tunnel.settings)) {
+        for (const config::Eid& eid : mapping.registered) {
+            record.eid = eid_in(iid, eid);
+            database.records[record.eid] = record;
+        }
+    }
+    return database;
+}
+
+void Etr::configure(Context& context, const std::vector<LocalTunnel>& tunnels) {
+    std::map<std::string, Database> next;
+    std::map<Registrar::Key, Registrar::Wish> wishes;
+    for (const LocalTunnel& tunnel : tunnels) {
+        const config::Tunnel& settings = *tunnel.settings;
+        const Database& database = next[settings.name] = build(context, tunnel);
+        for (const auto& [eid, record] : database.records) {
+            for (const config::Registrar& server : settings.mapping->servers) {
+                wishes.try_emplace({server.address, eid},
+                                   Registrar::Wish{settings.name, server, record, tunnel.working,
+                                                   settings.mapping->register_interval});
+            }
+        }
+    }
+    for (const auto& [name, old] : databases_) {
+        const auto kept = next.find(name);
+        for (const auto& [eid, record] : old.records) {
+            const bool same = kept != next.end() && kept->second.records.contains(eid) &&
+                              kept->second.records.at(eid) == record;
+            if (!same) requesters_.solicit(context, eid);
+        }
+    }
+    databases_ = std::move(next);
+    registrar_.configure(context, wishes);
+    registrar_.retry(context);
+}
+
+Etr::Match Etr::match(const wire::IpAddress& asked, const wire::Eid& eid) const {
+    Match best;
+    for (const auto& named : databases_) {
+        const Database& database = named.second;
+        const config::Tunnel& tunnel = *database.settings;
+        if (!tunnel.local.empty() && std::ranges::count(tunnel.local, asked) == 0) continue;
+        if (std::ranges::count(instances_of(tunnel), eid.iid()) == 0) continue;
+
+        const auto found = longest_match(database.records, eid.first_host());
+        if (found != database.records.end()) return {&tunnel, &found->second};
+        best.tunnel = &tunnel;
+    }
+    return best;
+}
+
+void Etr::answered(Context& context, const wire::MapRecord& record, const Requester& requester) {
+    requesters_.remember(context, record.eid, requester, lifetime(record));
+}
+
+void Etr::correct(Context& context, const Requester& sender, const wire::Eid& eid) {
+    const std::size_t hash = wire::mix(hash_value(sender.itr.address), value(eid.iid()));
+    if (corrections_to_each_.allow(hash, context.now) && corrections_.allow(context.now)) {
+        send_solicit(context, sender, eid);
+    }
+}
+
+void Etr::advance(Context& context) {
+    // In this order, so that the map server has the news before anyone is sent to ask it.
+    registrar_.advance(context);
+    requesters_.advance(context);
+}
+
+}  // namespace lispgped::mapping

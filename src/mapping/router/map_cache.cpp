@@ -1,0 +1,148 @@
+#include "lispgped/mapping/router/map_cache.hpp"
+
+#include "lispgped/mapping/eid_search.hpp"
+#include "lispgped/mapping/records.hpp"
+
+namespace lispgped::mapping {
+namespace {
+
+constexpr Interval first_doubt = std::chrono::seconds{1};
+constexpr Interval last_doubt = std::chrono::seconds{16};
+
+/// The last part of a record's life, in which use of it brings a refresh.
+Interval refresh_window(const wire::MapRecord& record) {
+    return Interval{lifetime(record)} / 5;
+}
+
+std::vector<forward::MappedLocator> mapped_locators(const wire::MapRecord& record) {
+    // The last RLOC is never given up, even if its own site has doubts.
+    const bool any_reachable = std::ranges::any_of(record.locators, [](const wire::LocatorRecord& locator) {
+        return is_usable(locator) && locator.reachable;
+    });
+    std::vector<forward::MappedLocator> locators;
+    locators.reserve(record.locators.size());
+    for (const wire::LocatorRecord& locator : record.locators) {
+        const bool in_use = is_usable(locator) && (locator.reachable || !any_reachable);
+        locators.push_back({.address = locator.address.value_or(wire::IpAddress{}),
+                            .priority = in_use ? locator.priority : config::Rloc::unused_priority,
+                            .weight = locator.weight,
+                            .gpe = locator.speaks_gpe()});
+    }
+    return locators;
+}
+
+}  // namespace
+
+void MapCache::set_limit(Context& context, std::size_t limit) {
+    limit_ = limit;
+    while (entries_.size() > limit_) evict(context, true);
+}
+
+bool MapCache::evict(Context& context, bool positive_too) {
+    std::optional<wire::Eid> victim = negatives_.take(never);
+    if (!victim && positive_too) victim = positives_.take(never);
+    if (!victim) return false;
+    ++context.counters[Activity::cache_evicted];
+    erase(*victim);
+    return true;
+}
+
+Interval MapCache::supersede(const wire::Eid& eid, const wire::Eid& host) {
+    Interval doubt{};
+    if (const Entry* old = find(host)) doubt = old->is_negative() ? old->doubt * 2 : first_doubt;
+
+    // A wider entry goes too when this prefix is news: its answer was given before the prefix existed.
+    const unsigned shortest = entries_.contains(eid) ? eid.length() : 0;
+    for (unsigned length = shortest; length <= host.length(); ++length) {
+        if (length != eid.length()) erase(host.widened(length));
+    }
+    return doubt <= last_doubt ? doubt : Interval{};
+}
+
+bool MapCache::learn(Context& context, const wire::MapRecord& record, const wire::Eid& host, Time asked_at) {
+    Entry entry{record, host, asked_at};
+    if (host.is_mac()) entry.record.eid = host;  // frames are switched on whole addresses
+    const Interval doubt = supersede(entry.record.eid, host);
+    if (entry.is_negative()) entry.doubt = doubt;
+    return store(context, std::move(entry));
+}
+
+void MapCache::learn_beside(Context& context, const wire::MapRecord& record, Time asked_at) {
+    store(context, {record, record.eid.first_host(), asked_at});
+}
+
+bool MapCache::store(Context& context, Entry entry) {
+    wire::MapRecord& record = entry.record;
+    const wire::Eid eid = record.eid;
+    if (record.ttl_minutes == 0 ||
+        (entry.is_negative() && record.action == wire::MapAction::send_map_request)) {
+        erase(eid);
+        return false;
+    }
+    if (record.locators.size() > max_locators) {
+        record.locators.resize(max_locators);
+        record.locators.shrink_to_fit();
+    }
+    entry.expires = context.now + lifetime(record);
+
+    const auto old = entries_.find(eid);
+    if (old == entries_.end() && entries_.size() >= limit_ && !evict(context, !entry.is_negative())) {
+        ++context.counters[Refusal::cache_full];
+        return false;
+    }
+    changed_ |= old == entries_.end() || old->second.record != entry.record;
+    entry.used = old == entries_.end() ? std::make_shared<std::atomic<bool>>() : old->second.used;
+    entry.used->store(false, std::memory_order_relaxed);
+
+    review_.set(
+        eid, entry.doubt != Interval{} ? context.now + entry.doubt : entry.expires - refresh_window(record));
+    (entry.is_negative() ? positives_ : negatives_).erase(eid);
+    (entry.is_negative() ? negatives_ : positives_).set(eid, entry.expires);
+    entries_[eid] = std::move(entry);
+    return true;
+}
+
+void MapCache::erase(const wire::Eid& eid) {
+    review_.erase(eid);
+    negatives_.erase(eid);
+    positives_.erase(eid);
+    changed_ |= entries_.erase(eid) > 0;
+}
+
+std::vector<wire::Eid> MapCache::advance(Time now) {
+    std::vector<wire::Eid> stale;
+    while (const auto eid = review_.take(now)) {
+        const Entry& entry = entries_.at(*eid);
+        if (now >= entry.expires) {
+            erase(*eid);
+            continue;
+        }
+        if (entry.doubt != Interval{} || entry.used->load(std::memory_order_relaxed)) stale.push_back(*eid);
+        review_.set(*eid, std::min(entry.expires, now + refresh_window(entry.record) / 4));
+    }
+    return stale;
+}
+
+const MapCache::Entry* MapCache::find(const wire::Eid& host) const {
+    const auto found = longest_match(entries_, host);
+    return found == entries_.end() ? nullptr : &found->second;
+}
+
+std::vector<forward::Mapping> MapCache::mappings() const {
+    std::vector<forward::Mapping> mappings;
+    mappings.reserve(entries_.size());
+    for (const auto& [eid, entry] : entries_) {
+        // Open Overlay Router says no-action where others say natively-forward.
+        const bool native = entry.record.action == wire::MapAction::natively_forward ||
+                            entry.record.action == wire::MapAction::no_action;
+        mappings.push_back({.iid = eid.iid(),
+                            .eid = eid.is_mac() ? config::Eid{eid.mac()} : config::Eid{eid.prefix()},
+                            .locators = mapped_locators(entry.record),
+                            .may_use_proxy = native,
+                            .version = entry.record.version,
+                            .used = entry.used});
+    }
+    return mappings;
+}
+
+}  // namespace lispgped::mapping

@@ -1,0 +1,181 @@
+#include <algorithm>
+
+#include "bits.hpp"
+#include "lispgped/wire/control/lcaf.hpp"
+#include "lispgped/wire/control/messages.hpp"
+
+namespace lispgped::wire {
+namespace {
+
+Eid read_eid_prefix(FieldReader& in, unsigned length) {
+    const std::optional<Eid> eid = read_eid(in);
+    if (!eid) {
+        in.fail(ControlError::unknown_afi);
+        return {};
+    }
+    if (length > eid->bits()) in.fail(ControlError::bad_mask_length);
+    return eid->widened(length);
+}
+
+LocatorRecord read_locator_record(FieldReader& in) {
+    LocatorRecord locator;
+    locator.priority = in.read<std::uint8_t>();
+    locator.weight = in.read<std::uint8_t>();
+    locator.multicast_priority = in.read<std::uint8_t>();
+    locator.multicast_weight = in.read<std::uint8_t>();
+    const auto flags = in.read<std::uint16_t>();
+    locator.local = (flags & control_bits::locator_local) != 0;
+    locator.probed = (flags & control_bits::locator_probed) != 0;
+    locator.reachable = (flags & control_bits::locator_reachable) != 0;
+    read_locator_address(in, locator);
+    return locator;
+}
+
+MapRecord read_map_record(FieldReader& in) {
+    MapRecord record;
+    record.ttl_minutes = in.read<std::uint32_t>();
+    const auto locator_count = in.read<std::uint8_t>();
+    const auto length = in.read<std::uint8_t>();
+    const auto flags = in.read<std::uint16_t>();
+    record.action = static_cast<MapAction>(flags >> control_bits::action_shift);
+    record.authoritative = (flags & control_bits::record_authoritative) != 0;
+    record.version = in.read<std::uint16_t>() & control_bits::map_version;
+    record.eid = read_eid_prefix(in, length);
+    while (record.locators.size() < locator_count && !in.error()) {
+        record.locators.push_back(read_locator_record(in));
+    }
+    return record;
+}
+
+std::vector<MapRecord> read_map_records(FieldReader& in, std::uint32_t word) {
+    std::vector<MapRecord> records;
+    while (records.size() < (word & control_bits::record_count) && !in.error()) {
+        records.push_back(read_map_record(in));
+    }
+    return records;
+}
+
+MapRequest read_map_request(FieldReader& in, std::uint32_t word) {
+    MapRequest request{.authoritative = (word & control_bits::request_authoritative) != 0,
+                       .probe = (word & control_bits::request_probe) != 0,
+                       .solicit = (word & control_bits::request_solicit) != 0,
+                       .proxy_itr = (word & control_bits::request_proxy_itr) != 0,
+                       .solicited = (word & control_bits::request_solicited) != 0,
+                       .dont_reply = (word & control_bits::request_dont_reply) != 0};
+    request.nonce = in.read<std::uint64_t>();
+    request.source = read_eid(in);
+    const unsigned rloc_count =
+        (word >> control_bits::itr_rloc_count_shift & control_bits::itr_rloc_count) + 1;
+    for (unsigned i = 0; i < rloc_count; ++i) {
+        LocatorRecord rloc;
+        read_locator_address(in, rloc);
+        if (rloc.address) request.itr_rlocs.push_back(*rloc.address);
+    }
+    while (request.eids.size() < (word & control_bits::record_count) && !in.error()) {
+        in.take(1);
+        request.eids.push_back(read_eid_prefix(in, in.read<std::uint8_t>()));
+    }
+    if ((word & control_bits::request_map_data) != 0) request.source_record = read_map_record(in);
+    return request;
+}
+
+MapReply read_map_reply(FieldReader& in, std::uint32_t word) {
+    MapReply reply{.probe = (word & control_bits::reply_probe) != 0,
+                   .echo_nonce = (word & control_bits::reply_echo_nonce) != 0};
+    reply.nonce = in.read<std::uint64_t>();
+    reply.records = read_map_records(in, word);
+    return reply;
+}
+
+Registration read_registration(FieldReader& in, std::uint32_t word, std::size_t datagram_size) {
+    Registration message{.type = static_cast<ControlType>(word >> control_bits::type_shift)};
+    const bool is_register = message.type == ControlType::map_register;
+    if (is_register) {
+        message.proxy_reply = (word & control_bits::register_proxy_reply) != 0;
+        message.use_ttl = (word & control_bits::register_use_ttl) != 0;
+        message.want_notify = (word & control_bits::register_want_notify) != 0;
+    }
+    message.nonce = in.read<std::uint64_t>();
+    message.key_id = in.read<std::uint8_t>();
+    message.algorithm = in.read<std::uint8_t>();
+    message.authentication_length = in.read<std::uint16_t>();
+    in.take(message.authentication_length);
+    message.records = read_map_records(in, word);
+    message.records_end = datagram_size - in.remaining();
+
+    if ((word & (is_register ? control_bits::register_identity : control_bits::notify_identity)) == 0) {
+        return message;
+    }
+    XtrIdentity identity;
+    message.identity_missing = in.remaining() < identity.xtr_id.size() + sizeof identity.site_id;
+    if (message.identity_missing) return message;
+    std::ranges::copy(in.take(identity.xtr_id.size()), identity.xtr_id.begin());
+    identity.site_id = in.read<std::uint64_t>();
+    message.identity = identity;
+    return message;
+}
+
+void read_inner_ip(FieldReader& in, EncapsulatedControl& inner) {
+    const auto first = in.read<std::uint8_t>();
+    const bool ipv4 = first >> 4 == 4;
+    const std::size_t size = ipv4 ? (first & 0xfU) * 4 : 40;
+    if ((!ipv4 && first >> 4 != 6) || size < control_bits::inner_ipv4_size) {
+        return in.fail(ControlError::bad_encapsulation);
+    }
+    FieldReader header{in.take(size - 1)};
+    if (in.error()) return;
+
+    header.take(5);
+    const bool fragment = ipv4 && (header.read<std::uint16_t>() & 0x3fff) != 0;
+    if (ipv4) header.take(1);
+    if (header.read<std::uint8_t>() != control_bits::inner_protocol || fragment) {
+        in.fail(ControlError::bad_encapsulation);
+    }
+    header.take(ipv4 ? 2 : 1);
+    inner.source.address = IpAddress::from_bytes(header.take(ipv4 ? 4 : 16));
+    inner.destination.address = IpAddress::from_bytes(header.take(ipv4 ? 4 : 16));
+}
+
+EncapsulatedControl read_encapsulated(FieldReader& in, std::uint32_t word) {
+    if ((word & control_bits::encapsulated_security) != 0) in.fail(ControlError::lisp_sec);
+    EncapsulatedControl inner;
+    read_inner_ip(in, inner);
+    inner.source.port = in.read<std::uint16_t>();
+    inner.destination.port = in.read<std::uint16_t>();
+    const auto length = in.read<std::uint16_t>();
+    in.take(2);  // the outer checksum has covered all of this
+    if (length <= control_bits::inner_udp_size) in.fail(ControlError::bad_encapsulation);
+    inner.message = in.take(length - control_bits::inner_udp_size);
+    if (!in.error() && static_cast<ControlType>(inner.message[0] >> 4) == ControlType::encapsulated) {
+        in.fail(ControlError::bad_encapsulation);
+    }
+    return inner;
+}
+
+}  // namespace
+
+ControlMessage parse_control(Bytes datagram) {
+    FieldReader in{datagram};
+    const auto word = in.read<std::uint32_t>();
+    ControlMessage message = ControlError::unknown_type;
+    switch (static_cast<ControlType>(word >> control_bits::type_shift)) {
+        case ControlType::map_request:
+            message = read_map_request(in, word);
+            break;
+        case ControlType::map_reply:
+            message = read_map_reply(in, word);
+            break;
+        case ControlType::map_register:
+        case ControlType::map_notify:
+        case ControlType::map_notify_ack:
+            message = read_registration(in, word, datagram.size());
+            break;
+        case ControlType::encapsulated:
+            message = read_encapsulated(in, word);
+            break;
+    }
+    if (in.error()) return *in.error();
+    return message;
+}
+
+}  // namespace lispgped::wire
