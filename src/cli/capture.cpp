@@ -7,11 +7,12 @@
 #include <memory>
 
 #include "lispgped/cli/client.hpp"
-#include "lispgped/cli/dissect.hpp"
 #include "lispgped/cli/interrupt.hpp"
 #include "lispgped/cli/pcapng.hpp"
 #include "lispgped/cli/views/terminal.hpp"
 #include "lispgped/cli/views/units.hpp"
+#include "lispgped/dissect/dissect.hpp"
+#include "lispgped/dissect/moments.hpp"
 
 namespace lispgped::cli {
 namespace {
@@ -30,13 +31,13 @@ public:
         flush();
     }
 
-    void add(const daemon::CaptureHeader& header, wire::Bytes payload) {
+    void add(const datapath::CaptureHeader& header, wire::Bytes payload) {
         ++captured_;
         lost_ += header.lost;
         const auto packet = rebuild_datagram(header, payload);
         if (!options_.output.empty()) return write(pcapng_packet(header, packet, comment(header)));
-        const DecodeOptions as_data{.ports = {header.outer.destination.port}, .dialect = header.dialect};
-        const Json fields = dissect({Link::raw_ip, packet, packet.size()}, as_data);
+        const dissect::Options as_data{.ports = {header.outer.destination.port}, .dialect = header.dialect};
+        const Json fields = dissect::dissect({dissect::Link::raw_ip, packet, packet.size()}, as_data);
         json_ ? print_fields(header, fields) : print_line(header, fields);
     }
     void lose(std::uint64_t count) { lost_ += count; }
@@ -74,35 +75,35 @@ private:
                       fmt::format("{} {}: {}", action, named ? options_.output : "standard output", why));
     }
 
-    static const char* verdict(const daemon::CaptureHeader& header) {
+    static const char* verdict(const datapath::CaptureHeader& header) {
         return header.drop ? "dropped" : header.sent ? "sent" : "delivered";
     }
 
-    Json reason(const daemon::CaptureHeader& header) const {
+    Json reason(const datapath::CaptureHeader& header) const {
         return header.drop ? drop_reasons_.at(*header.drop) : Json();
     }
 
-    std::string full_verdict(const daemon::CaptureHeader& header) const {
+    std::string full_verdict(const datapath::CaptureHeader& header) const {
         return header.drop ? "dropped: " + text_of(reason(header)) : verdict(header);
     }
 
-    std::string comment(const daemon::CaptureHeader& header) const {
+    std::string comment(const datapath::CaptureHeader& header) const {
         return full_verdict(header) +
                (header.tunnel.empty() ? "" : fmt::format(" (tunnel {})", header.tunnel));
     }
 
-    void print_fields(const daemon::CaptureHeader& header, const Json& fields) const {
-        Json packet{{"time", utc_timestamp(header.time)},
+    void print_fields(const datapath::CaptureHeader& header, const Json& fields) const {
+        Json packet{{"time", dissect::utc_timestamp(header.time)},
                     {"tunnel", header.tunnel.empty() ? Json() : Json(header.tunnel)},
                     {"direction", header.sent ? "out" : "in"},
                     {"verdict", verdict(header)},
                     {"drop", reason(header)},
                     {"missed", header.lost}};
         if (fields.is_object()) packet.update(fields);
-        fmt::print("{}\n", daemon::to_text(packet));
+        fmt::print("{}\n", api::to_text(packet));
     }
 
-    void print_line(const daemon::CaptureHeader& header, const Json& fields) const {
+    void print_line(const datapath::CaptureHeader& header, const Json& fields) const {
         if (header.lost != 0) {
             fmt::print("{}\n",
                        styled(fmt::format("... {} missed", counted(header.lost, "packet")), Style::warning));
@@ -112,7 +113,7 @@ private:
             for (const Json& layer : fields.at("layers")) inside += " | " + text_of(layer.at("summary"));
             if (fields.contains("error")) inside += " | malformed: " + text_of(fields.at("error"));
         }
-        fmt::print("{} {} {:<3} {} {} > {}{}\n", time_of_day(header.time),
+        fmt::print("{} {} {:<3} {} {} > {}{}\n", dissect::time_of_day(header.time),
                    printable(header.tunnel.empty() ? "-" : header.tunnel), header.sent ? "out" : "in",
                    styled('[' + full_verdict(header) + ']', header.drop ? Style::bad : Style::good),
                    header.outer.source.to_string(), header.outer.destination.to_string(), printable(inside));
@@ -129,16 +130,16 @@ private:
 /// Uses up the whole records in `received`. Returns whether the capture is complete.
 bool take_records(std::string& received, CaptureOutput& output, bool only_count) {
     wire::Bytes rest(reinterpret_cast<const std::uint8_t*>(received.data()), received.size());
-    while (rest.size() >= daemon::capture_header_size) {
-        const daemon::CaptureHeader header = daemon::read_capture_header(rest);
-        if (rest.size() - daemon::capture_header_size < header.payload_size) break;
+    while (rest.size() >= datapath::capture_header_size) {
+        const datapath::CaptureHeader header = datapath::read_capture_header(rest);
+        if (rest.size() - datapath::capture_header_size < header.payload_size) break;
         if (header.last || only_count) {
             output.lose(header.lost + (header.last ? 0 : 1));
         } else {
-            output.add(header, rest.subspan(daemon::capture_header_size, header.payload_size));
+            output.add(header, rest.subspan(datapath::capture_header_size, header.payload_size));
         }
         if (header.last || output.is_full()) return true;
-        rest = rest.subspan(daemon::capture_header_size + header.payload_size);
+        rest = rest.subspan(datapath::capture_header_size + header.payload_size);
     }
     received.erase(0, received.size() - rest.size());
     return false;
@@ -172,7 +173,7 @@ int capture(const CommonOptions& common, const CaptureOptions& options) {
     }
     Connection connection(common);
     // Asked first, so that a refusal leaves an existing file alone.
-    const Json started = connection.ask({.command = daemon::Command::capture, .tunnel = options.tunnel});
+    const Json started = connection.ask({.command = api::Command::capture, .tunnel = options.tunnel});
     CaptureOutput output(options, common.json, started.at("drop-reasons"));
     catch_interrupts();
     complain(fmt::format("capturing on {}; Ctrl-C stops",

@@ -13,9 +13,9 @@
 namespace lispgped::cli {
 namespace {
 
-std::chrono::seconds patience_for(daemon::Command command) {
-    if (command == daemon::Command::reload) return daemon::longest_reload;
-    return std::chrono::seconds(command == daemon::Command::probe ? 30 : 10);
+std::chrono::seconds patience_for(api::Command command) {
+    if (command == api::Command::reload) return api::longest_reload;
+    return std::chrono::seconds(command == api::Command::probe ? 30 : 10);
 }
 
 std::string why_not_connected(int error) {
@@ -40,9 +40,9 @@ Connection::Connection(const CommonOptions& common)
     }
 }
 
-Json Connection::ask(const daemon::Request& request) {
+Json Connection::ask(const api::Request& request) {
     const std::string line = request_line(request);
-    if (line.size() > daemon::max_request_size) throw Failure(exit_usage, "the arguments are too long");
+    if (line.size() > api::max_request_size) throw Failure(exit_usage, "the arguments are too long");
     // If this fails the daemon has hung up, and may have said why.
     send(socket_.get(), line.data(), line.size(), MSG_NOSIGNAL);
 
@@ -86,12 +86,12 @@ void Connection::unreachable(std::string_view why) const {
 }
 
 void print_json(const Json& value) {
-    fmt::print("{}\n", daemon::to_text(value, 2));
+    fmt::print("{}\n", api::to_text(value, 2));
 }
 
 std::string text_of(const Json& value) {
     if (value.is_null()) return "-";
-    return value.is_string() ? value.get<std::string>() : daemon::to_text(value);
+    return value.is_string() ? value.get<std::string>() : api::to_text(value);
 }
 
 std::string rloc_text(const Json& rloc) {

@@ -6,9 +6,10 @@
 #include <memory>
 
 #include "lispgped/cli/client.hpp"
-#include "lispgped/cli/dissect.hpp"
 #include "lispgped/cli/views/terminal.hpp"
 #include "lispgped/cli/views/units.hpp"
+#include "lispgped/dissect/dissect.hpp"
+#include "lispgped/dissect/moments.hpp"
 
 namespace lispgped::cli {
 namespace {
@@ -28,12 +29,12 @@ CaptureFile open_capture_file(const std::string& path) {
     return file;
 }
 
-Link link_of(const std::string& path, int type) {
-    if (type == DLT_EN10MB) return Link::ethernet;
-    if (type == DLT_RAW || type == DLT_IPV4 || type == DLT_IPV6) return Link::raw_ip;
-    if (type == DLT_LINUX_SLL) return Link::cooked;
-    if (type == DLT_LINUX_SLL2) return Link::cooked2;
-    if (type == DLT_NULL || type == DLT_LOOP) return Link::loopback;
+dissect::Link link_of(const std::string& path, int type) {
+    if (type == DLT_EN10MB) return dissect::Link::ethernet;
+    if (type == DLT_RAW || type == DLT_IPV4 || type == DLT_IPV6) return dissect::Link::raw_ip;
+    if (type == DLT_LINUX_SLL) return dissect::Link::cooked;
+    if (type == DLT_LINUX_SLL2) return dissect::Link::cooked2;
+    if (type == DLT_NULL || type == DLT_LOOP) return dissect::Link::loopback;
     refuse_file(path, fmt::format("its link type, {}, is none of Ethernet, raw IP, Linux cooked and loopback",
                                   pcap_datalink_val_to_description_or_dlt(type)));
 }
@@ -46,7 +47,7 @@ std::chrono::nanoseconds moment_of(const timeval& stamp) {
 
 void print_explanation(std::uint64_t number, std::chrono::nanoseconds moment, const Json& packet) {
     const std::string ends = text_of(packet.at("source")) + " > " + text_of(packet.at("destination"));
-    fmt::print("{} {} {}, {}\n", number, time_of_day(moment), styled(ends, Style::bold),
+    fmt::print("{} {} {}, {}\n", number, dissect::time_of_day(moment), styled(ends, Style::bold),
                printable(text_of(packet.at("outer").at("summary"))));
     for (const Json& layer : packet.at("layers")) {
         // A control message has a clause for each record.
@@ -67,7 +68,7 @@ void print_explanation(std::uint64_t number, std::chrono::nanoseconds moment, co
 
 int decode(const CommonOptions& common, const DecodeOptions& options) {
     const CaptureFile file = open_capture_file(options.file);
-    const Link link = link_of(options.file, pcap_datalink(file.get()));
+    const dissect::Link link = link_of(options.file, pcap_datalink(file.get()));
     std::uint64_t number = 0;
     std::uint64_t skipped = 0;
     pcap_pkthdr* header = nullptr;
@@ -75,13 +76,13 @@ int decode(const CommonOptions& common, const DecodeOptions& options) {
     int status = 0;
     while ((status = pcap_next_ex(file.get(), &header, &octets)) == 1) {
         ++number;
-        const Json packet = dissect({link, {octets, header->caplen}, header->len}, options);
+        const Json packet = dissect::dissect({link, {octets, header->caplen}, header->len}, options.reading);
         if (packet.is_null()) {
             ++skipped;
         } else if (common.json) {
-            Json line{{"frame", number}, {"time", utc_timestamp(moment_of(header->ts))}};
+            Json line{{"frame", number}, {"time", dissect::utc_timestamp(moment_of(header->ts))}};
             line.update(packet);
-            fmt::print("{}\n", daemon::to_text(line));
+            fmt::print("{}\n", api::to_text(line));
         } else {
             print_explanation(number, moment_of(header->ts), packet);
         }

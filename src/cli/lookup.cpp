@@ -55,7 +55,7 @@ std::string draw_lookup(const Json& lookup) {
 
 int lookup(const CommonOptions& common, const LookupOptions& options) {
     const Json result = Connection(common).ask(
-        {.command = daemon::Command::lookup, .tunnel = options.tunnel, .address = options.address});
+        {.command = api::Command::lookup, .tunnel = options.tunnel, .address = options.address});
     if (common.json) {
         print_json(result);
     } else {

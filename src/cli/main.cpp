@@ -138,7 +138,8 @@ Action declare_decode(CLI::App& verb, Arguments& given) {
     add_json(verb, given, "Print one JSON object for each packet");
     const auto add_ports = [&given](const Texts& ports) {
         for (const std::string& port : ports) {
-            given.decode.ports.push_back(static_cast<std::uint16_t>(whole_number("--port", port, 0xffff)));
+            given.decode.reading.ports.push_back(
+                static_cast<std::uint16_t>(whole_number("--port", port, 0xffff)));
         }
     };
     verb.add_option_function<Texts>("--port", add_ports, "Also read this UDP port as LISP data")
@@ -147,7 +148,7 @@ Action declare_decode(CLI::App& verb, Arguments& given) {
     const Texts dialects(wire::dialect_names.begin(), wire::dialect_names.end());
     const auto set_dialect = [&given, dialects](const std::string& name) {
         const auto index = std::find(dialects.begin(), dialects.end(), name) - dialects.begin();
-        given.decode.dialect = static_cast<wire::Dialect>(index);
+        given.decode.reading.dialect = static_cast<wire::Dialect>(index);
     };
     verb.add_option_function<std::string>("--dialect", set_dialect, "How to read P=1 (default rfc9305)")
         ->type_name("NAME")

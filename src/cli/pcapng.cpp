@@ -80,7 +80,7 @@ std::vector<std::uint8_t> pcapng_start(std::string_view interface) {
     return octets;
 }
 
-std::vector<std::uint8_t> pcapng_packet(const daemon::CaptureHeader& header, wire::Bytes packet,
+std::vector<std::uint8_t> pcapng_packet(const datapath::CaptureHeader& header, wire::Bytes packet,
                                         std::string_view comment) {
     constexpr std::uint32_t interface = 0, inbound = 1, outbound = 2;
     const auto size = static_cast<std::uint32_t>(packet.size());
@@ -99,7 +99,7 @@ std::vector<std::uint8_t> pcapng_end(forward::Nanoseconds time, std::uint64_t lo
         .finish();
 }
 
-std::vector<std::uint8_t> rebuild_datagram(const daemon::CaptureHeader& header, wire::Bytes payload) {
+std::vector<std::uint8_t> rebuild_datagram(const datapath::CaptureHeader& header, wire::Bytes payload) {
     const forward::Arrival& outer = header.outer;
     const std::size_t udp_at = wire::ip_header_size(outer.source.address.family());
     std::vector<std::uint8_t> packet(udp_at + wire::udp_header_size + payload.size());

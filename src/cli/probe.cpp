@@ -31,7 +31,7 @@ std::string draw_probe(const Json& rlocs) {
 
 int probe(const CommonOptions& common, const ProbeOptions& options) {
     const Json rlocs = Connection(common).ask(
-        {.command = daemon::Command::probe, .tunnel = options.tunnel, .peer = options.peer});
+        {.command = api::Command::probe, .tunnel = options.tunnel, .peer = options.peer});
     if (common.json) {
         print_json(rlocs);
     } else {

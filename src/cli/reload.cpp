@@ -7,7 +7,7 @@
 namespace lispgped::cli {
 
 int reload(const CommonOptions& common) {
-    const Json result = Connection(common).ask({.command = daemon::Command::reload});
+    const Json result = Connection(common).ask({.command = api::Command::reload});
     const Json& outcome = result.at("outcome");
     const int status = outcome == "applied" ? exit_done : outcome == "invalid" ? exit_usage : exit_failed;
     if (common.json) {

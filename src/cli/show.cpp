@@ -15,7 +15,7 @@ namespace {
 using WatchClock = std::chrono::steady_clock;
 
 Json fetch_view(const CommonOptions& common, const std::string& view) {
-    return Connection(common).ask({.command = daemon::Command::show, .view = view});
+    return Connection(common).ask({.command = api::Command::show, .view = view});
 }
 
 /// Draws over the last picture instead of clearing the screen first, which would flicker.
@@ -43,7 +43,7 @@ int watch_view(const CommonOptions& common, const std::string& view) {
     const bool on_screen = !common.json && can_redraw();
     Json before = fetch_view(common, view);
     auto then = WatchClock::now();
-    if (common.json) fmt::print("{}\n", daemon::to_text(before));
+    if (common.json) fmt::print("{}\n", api::to_text(before));
     // Rates need two reports; the first gap is short, so that there is soon something to see.
     for (auto gap = std::chrono::milliseconds(common.json ? 1000 : 250);; gap = std::chrono::seconds(1)) {
         if (std::fflush(stdout) != 0) return exit_failed;
@@ -56,7 +56,7 @@ int watch_view(const CommonOptions& common, const std::string& view) {
             if (on_screen) {
                 redraw_screen(draw_view(view, report, earlier));
             } else {
-                fmt::print("{}\n", common.json ? daemon::to_text(report) : draw_view(view, report, earlier));
+                fmt::print("{}\n", common.json ? api::to_text(report) : draw_view(view, report, earlier));
             }
             before = std::move(report);
             then = now;

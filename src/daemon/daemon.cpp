@@ -4,11 +4,11 @@
 
 #include <algorithm>
 
+#include "lispgped/api/control/protocol.hpp"
 #include "lispgped/config/difference.hpp"
 #include "lispgped/config/load.hpp"
 #include "lispgped/config/names.hpp"
 #include "lispgped/config/text/unicode.hpp"
-#include "lispgped/daemon/control_protocol.hpp"
 #include "lispgped/daemon/log.hpp"
 #include "lispgped/host/machine.hpp"
 #include "lispgped/host/systemd.hpp"
@@ -44,7 +44,8 @@ Daemon::Daemon(boost::asio::io_context& io, RunOptions options)
       has_socket_flag_(options.socket.has_value()),
       socket_path_(options.socket.value_or(settings_->daemon.socket)),
       control_(io, socket_path_, *this),
-      data_plane_(io, about_.workers, own_table_for(socket_path_), summons_, [this] { mapping_.commit(); }),
+      data_plane_(io, about_.workers, plan::own_table_for(socket_path_), summons_,
+                  [this] { mapping_.commit(); }),
       mapping_(io, *this,
                [this](const std::string& tunnel, std::vector<forward::Mapping> mappings) {
                    data_plane_.set_mappings(tunnel, std::move(mappings));
@@ -85,7 +86,7 @@ void Daemon::move_metrics(const std::optional<wire::Endpoint>& endpoint) {
         metrics_.reset();
         metrics_endpoint_.reset();
     }
-    metrics_ = endpoint ? std::make_unique<MetricsServer>(io_, *endpoint, *this) : nullptr;
+    metrics_ = endpoint ? std::make_unique<api::MetricsServer>(io_, *endpoint, *this) : nullptr;
     metrics_endpoint_ = endpoint;
 }
 
@@ -100,18 +101,20 @@ std::vector<std::string> Daemon::changes_that_need_restart(const config::Setting
     return refusals;
 }
 
-ReloadResult Daemon::try_reload() {
+api::ReloadResult Daemon::try_reload() {
     config::Loaded loaded = config::load_file(about_.config_path);
     if (loaded.settings) loaded.errors = changes_that_need_restart(*loaded.settings);
-    if (!loaded.errors.empty()) return {ReloadResult::Outcome::invalid, {}, loaded.errors, loaded.warnings};
+    if (!loaded.errors.empty())
+        return {api::ReloadResult::Outcome::invalid, {}, loaded.errors, loaded.warnings};
 
     const auto next = std::make_shared<const config::Settings>(std::move(*loaded.settings));
-    ReloadResult result{.changes = config::describe_changes(*settings_, *next), .warnings = loaded.warnings};
+    api::ReloadResult result{.changes = config::describe_changes(*settings_, *next),
+                             .warnings = loaded.warnings};
     try {
         take_up(next);
         return result;
     } catch (const std::exception& failure) {
-        result = {ReloadResult::Outcome::failed, {}, {failure.what()}, loaded.warnings};
+        result = {api::ReloadResult::Outcome::failed, {}, {failure.what()}, loaded.warnings};
     }
     // The data plane has put itself back.
     try {
@@ -124,20 +127,20 @@ ReloadResult Daemon::try_reload() {
     return result;
 }
 
-ReloadResult Daemon::reload() {
+api::ReloadResult Daemon::reload() {
     const auto monotonic = std::chrono::duration_cast<std::chrono::microseconds>(
         std::chrono::steady_clock::now().time_since_epoch());
     host::notify_systemd(fmt::format("RELOADING=1\nMONOTONIC_USEC={}", monotonic.count()));
     // The watchdog is not fed meanwhile, and a file near the limits could outlast its usual period.
-    const host::WatchdogGrace grace(longest_reload);
-    ReloadResult result = try_reload();
+    const host::WatchdogGrace grace(api::longest_reload);
+    api::ReloadResult result = try_reload();
     return_free_memory();
 
     for (const std::string& line : result.warnings) log::warning("{}", line);
     for (const std::string& line : result.errors) log::error("{}", line);
     for (const std::string& line : result.changes) log::info("{}", line);
     std::string state = status();
-    if (result.outcome == ReloadResult::Outcome::applied) {
+    if (result.outcome == api::ReloadResult::Outcome::applied) {
         about_.reloads += 1;
         log::info("reloaded: {}", result.changes.empty() ? "nothing changed" : state);
     } else {
@@ -158,8 +161,8 @@ std::string Daemon::status() const {
                : text;
 }
 
-About Daemon::about() const {
-    About about = about_;
+api::About Daemon::about() const {
+    api::About about = about_;
     about.offloads = data_plane_.offloads();
     return about;
 }

@@ -28,11 +28,11 @@ std::vector<wire::IpAddress> underlay_addresses(const forward::Tables& tables) {
     return {addresses.begin(), addresses.end()};
 }
 
-forward::PrefixTable prefixes_routed_by(const RoutePlan& plan) {
+forward::PrefixTable prefixes_routed_by(const plan::RoutePlan& plan) {
     std::vector<forward::PrefixTable::Entry> entries;
     entries.reserve(plan.addresses.size() + plan.routes.size());
-    for (const host::Address& address : plan.addresses) entries.push_back({address.prefix.network()});
-    for (const host::KernelRoute& route : plan.routes) {
+    for (const plan::Address& address : plan.addresses) entries.push_back({address.prefix.network()});
+    for (const plan::KernelRoute& route : plan.routes) {
         if (route.link != 0) entries.push_back({route.prefix});
     }
     return forward::PrefixTable(std::move(entries));
@@ -40,8 +40,8 @@ forward::PrefixTable prefixes_routed_by(const RoutePlan& plan) {
 
 }  // namespace
 
-DataPlane::DataPlane(boost::asio::io_context& io, unsigned workers, std::uint32_t own_table, Summons& summons,
-                     std::function<void()> on_repair)
+DataPlane::DataPlane(boost::asio::io_context& io, unsigned workers, std::uint32_t own_table,
+                     datapath::Summons& summons, std::function<void()> on_repair)
     : on_repair_(std::move(on_repair)),
       is_restart_(!store_.unclaimed().empty()),
       network_(netlink_),
@@ -103,14 +103,14 @@ void DataPlane::apply(const std::shared_ptr<const config::Settings>& settings) {
 
 // What can be refused is acquired first, and what is no longer needed is let go last.
 void DataPlane::converge(const std::shared_ptr<const config::Settings>& settings) {
-    Wiring wiring{.listeners = ports_.open(*settings, attempts_),
-                  .offload = settings->daemon.offload,
-                  .observers = wiring_->observers};
+    datapath::Wiring wiring{.listeners = ports_.open(*settings, attempts_),
+                            .offload = settings->daemon.offload,
+                            .observers = wiring_->observers};
     staged_ = interfaces_.open(*settings, attempts_);
     // Only now, so that their source ports cannot be one that a tunnel listens on.
     while (workers_.size() < worker_count_) {
-        workers_.push_back(
-            std::make_unique<Worker>(static_cast<unsigned>(workers_.size()), worker_count_, summons_));
+        workers_.push_back(std::make_unique<datapath::Worker>(static_cast<unsigned>(workers_.size()),
+                                                              worker_count_, summons_));
     }
 
     std::set<unsigned> own_links;
@@ -144,7 +144,7 @@ void DataPlane::converge(const std::shared_ptr<const config::Settings>& settings
 }
 
 void DataPlane::configure_host(const forward::Tables& tables) {
-    std::vector<RoutedTunnel> routed;
+    std::vector<plan::RoutedTunnel> routed;
     std::map<unsigned, std::string> links;
     bool learns = false;
     // A device that is about to go counts too, so that its routes do not linger beside their successors.
@@ -159,7 +159,7 @@ void DataPlane::configure_host(const forward::Tables& tables) {
         if (interface.is_up) routed.push_back({tunnel.settings.get(), interface.index, interface.has_ipv6});
     }
     guarded_ = underlay_addresses(tables);
-    const RoutePlan plan = plan_routes(routed, guarded_, routing_.own_table());
+    const plan::RoutePlan plan = plan::plan_routes(routed, guarded_, routing_.own_table());
     for (const std::string& name : plan.lacking_ipv6) {
         attempts_.warn(fmt::format(
             "tunnel {}: IPv6 is disabled on its device, so its IPv6 addresses and routes are left out",
@@ -169,7 +169,7 @@ void DataPlane::configure_host(const forward::Tables& tables) {
     routing_.apply(plan, links, attempts_);
 }
 
-void DataPlane::set_offloads(Wiring& wiring) {
+void DataPlane::set_offloads(datapath::Wiring& wiring) {
     for (const forward::Tunnel& tunnel : wiring.tables->tunnels) {
         const auto& device = wiring.devices[tunnel.index];
         // We could not cut a super-packet that is wrapped in NSH.
@@ -186,8 +186,8 @@ void DataPlane::set_offloads(Wiring& wiring) {
 }
 
 // The old wiring is held until all workers have let go, so that freeing it is not their work.
-void DataPlane::install(Wiring wiring) {
-    const auto next = std::make_shared<const Wiring>(std::move(wiring));
+void DataPlane::install(datapath::Wiring wiring) {
+    const auto next = std::make_shared<const datapath::Wiring>(std::move(wiring));
     std::vector<std::future<void>> installed;
     installed.reserve(workers_.size());
     for (const auto& worker : workers_) installed.push_back(worker->install(next));
@@ -224,13 +224,13 @@ void DataPlane::set_mappings(const std::string& name, std::vector<forward::Mappi
     // A repair also forgets the ways to locators that have left the cache.
     const bool has_many_stale_ways = underlay_.size() > 4 * (guarded_.size() + learned.size()) + 1024;
     if (has_many_stale_ways || needs_guarding(learned)) return repair();
-    Wiring wiring = *wiring_;
+    datapath::Wiring wiring = *wiring_;
     wiring.tables = builder_.relearn(*tables(), *tunnel, learned);
     install(std::move(wiring));
 }
 
 void DataPlane::set_observers(const std::vector<std::shared_ptr<forward::Observer>>& observers) {
-    Wiring wiring = *wiring_;
+    datapath::Wiring wiring = *wiring_;
     wiring.observers = observers;
     install(std::move(wiring));
 }
@@ -258,7 +258,7 @@ void DataPlane::shut_down() {
     const bool hands_over = store_.is_available() && (settings_ ? host::is_being_restarted() : is_restart_);
     workers_.clear();
     if (hands_over) return log::info("leaving devices, routes and sockets for the next start");
-    wiring_ = std::make_shared<Wiring>();
+    wiring_ = std::make_shared<datapath::Wiring>();
     staged_.clear();
     ports_.commit({});
     // The devices take their addresses and routes with them.

@@ -138,7 +138,7 @@ private:
 
 }  // namespace
 
-void measure_peer(boost::asio::io_context& io, Backend& backend, const forward::Tunnel& tunnel,
+void measure_peer(boost::asio::io_context& io, api::Backend& backend, const forward::Tunnel& tunnel,
                   const forward::Peer& peer, std::function<void(nlohmann::ordered_json)> done) {
     const auto report = std::make_shared<ProbeReport>();
     report->done = std::move(done);

@@ -4,12 +4,12 @@
 
 #include <functional>
 
-#include "lispgped/daemon/backend.hpp"
+#include "lispgped/api/backend.hpp"
 
 namespace lispgped::daemon {
 
 /// See MappingService::probe().
-void measure_peer(boost::asio::io_context& io, Backend& backend, const forward::Tunnel& tunnel,
+void measure_peer(boost::asio::io_context& io, api::Backend& backend, const forward::Tunnel& tunnel,
                   const forward::Peer& peer, std::function<void(nlohmann::ordered_json)> done);
 
 }  // namespace lispgped::daemon

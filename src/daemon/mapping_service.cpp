@@ -13,7 +13,7 @@ namespace lispgped::daemon {
 
 class MappingService::Engine {
 public:
-    Engine(boost::asio::io_context& loop, Backend& daemon, Publish publish)
+    Engine(boost::asio::io_context& loop, api::Backend& daemon, Publish publish)
         : io(loop), backend(daemon), publish_(std::move(publish)), timer_(loop) {
         context.route_source = [this](const wire::IpAddress& remote) {
             return backend.source_address({.endpoint = {remote, wire::control_port}});
@@ -65,7 +65,7 @@ public:
     bool is_open() const { return !sockets_.empty(); }
 
     boost::asio::io_context& io;
-    Backend& backend;
+    api::Backend& backend;
     mapping::Context context;
     mapping::ControlPlane plane;
 
@@ -150,7 +150,7 @@ private:
     std::array<std::uint8_t, 65536> buffer_{};
 };
 
-MappingService::MappingService(boost::asio::io_context& io, Backend& backend, Publish publish)
+MappingService::MappingService(boost::asio::io_context& io, api::Backend& backend, Publish publish)
     : engine_(std::make_shared<Engine>(io, backend, std::move(publish))) {}
 
 MappingService::~MappingService() = default;

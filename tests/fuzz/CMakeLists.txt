@@ -2,7 +2,7 @@ if(NOT CMAKE_CXX_COMPILER_ID STREQUAL "Clang")
   message(FATAL_ERROR "LISPGPED_FUZZ needs clang, for libFuzzer")
 endif()
 
-foreach(module wire config forward mapping host)
+foreach(module wire config forward mapping host dissect)
   target_compile_options(${module} PRIVATE -fsanitize=fuzzer-no-link)
 endforeach()
 
@@ -23,8 +23,7 @@ add_fuzzer(device host)
 add_fuzzer(control mapping)
 add_fuzzer(configuration config)
 
-# These two take their few files directly: instrumenting all of daemon and cli would treble the build.
-set(src ${PROJECT_SOURCE_DIR}/src)
-file(GLOB dissector CONFIGURE_DEPENDS ${src}/cli/dissect*.cpp)
-add_fuzzer(request config ${src}/daemon/control_protocol.cpp)
-add_fuzzer(decode mapping ${dissector} ${src}/cli/views/units.cpp)
+add_fuzzer(decode dissect)
+
+# It takes its one file directly: instrumenting all of api would double the build.
+add_fuzzer(request config ${PROJECT_SOURCE_DIR}/src/api/control/protocol.cpp)

@@ -4,16 +4,16 @@
 #include <nlohmann/json.hpp>
 
 #include "input.hpp"
-#include "lispgped/cli/dissect.hpp"
 #include "lispgped/config/text/unicode.hpp"
+#include "lispgped/dissect/dissect.hpp"
 
 namespace lispgped::fuzz {
 namespace {
 
 void explain_frame(const Record& record) {
-    constexpr unsigned link_types = static_cast<unsigned>(cli::Link::loopback) + 1;
-    const auto link = static_cast<cli::Link>(record.where % link_types);
-    const auto packet = cli::dissect({link, record.octets, record.octets.size() + record.how}, {});
+    constexpr unsigned link_types = static_cast<unsigned>(dissect::Link::loopback) + 1;
+    const auto link = static_cast<dissect::Link>(record.where % link_types);
+    const auto packet = dissect::dissect({link, record.octets, record.octets.size() + record.how}, {});
     if (packet.is_null()) return;
     require(config::is_printable(packet.dump()), "the JSON is one printable line");
     require(packet.contains("source") && packet.contains("destination") && packet.contains("notes") &&

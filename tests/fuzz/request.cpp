@@ -1,24 +1,24 @@
 // Requests on the control socket.
 
 #include "input.hpp"
+#include "lispgped/api/control/protocol.hpp"
 #include "lispgped/config/text/unicode.hpp"
-#include "lispgped/daemon/control_protocol.hpp"
 
 namespace lispgped::fuzz {
 namespace {
 
 void answer_request(std::string_view line) {
-    daemon::Request request;
+    api::Request request;
     try {
-        request = daemon::parse_request(line);
-    } catch (const daemon::BadRequest& refusal) {
-        const auto answer = daemon::error_line(refusal.what(), true);
+        request = api::parse_request(line);
+    } catch (const api::BadRequest& refusal) {
+        const auto answer = api::error_line(refusal.what(), true);
         require(answer.ends_with('\n') && config::is_printable(answer.substr(0, answer.size() - 1)),
                 "a refusal is one printable line");
         return;
     }
-    const auto written = daemon::request_line(request);
-    require(written.size() > daemon::max_request_size || daemon::parse_request(written) == request,
+    const auto written = api::request_line(request);
+    require(written.size() > api::max_request_size || api::parse_request(written) == request,
             "a request reads back as it was written");
 }
 

@@ -11,7 +11,7 @@ target_compile_definitions(unit_main PUBLIC DOCTEST_CONFIG_SUPER_FAST_ASSERTS
 target_link_libraries(unit_main PUBLIC doctest::doctest ${rapidcheck_library})
 
 add_custom_target(unit_tests)
-foreach(module wire config forward mapping host daemon cli)
+foreach(module wire config forward mapping plan host datapath api dissect cli)
   file(GLOB sources CONFIGURE_DEPENDS ${module}/*.cpp)
   add_executable(${module}_test ${sources})
   target_link_libraries(${module}_test PRIVATE unit_main ${module})

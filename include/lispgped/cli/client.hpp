@@ -3,13 +3,13 @@
 #include <chrono>
 #include <string>
 
+#include "lispgped/api/control/protocol.hpp"
 #include "lispgped/cli/verbs.hpp"
-#include "lispgped/daemon/control_protocol.hpp"
 #include "lispgped/host/descriptor.hpp"
 
 namespace lispgped::cli {
 
-using daemon::Json;
+using api::Json;
 
 /// One request to the daemon. Throws Failure: exit_unreachable for a daemon that is absent or silent.
 class Connection {
@@ -19,7 +19,7 @@ public:
     explicit Connection(const CommonOptions& common);
 
     /// Returns the result, or throws the daemon's error.
-    Json ask(const daemon::Request& request);
+    Json ask(const api::Request& request);
 
     /// Adds to received(). Returns early on a signal.
     Input receive(std::chrono::milliseconds patience);

@@ -7,6 +7,7 @@
 #include <string_view>
 #include <vector>
 
+#include "lispgped/dissect/dissect.hpp"
 #include "lispgped/wire/data/dialect.hpp"
 
 // One function for each verb. Each returns the exit status, or throws: main prints the exception's
@@ -63,10 +64,7 @@ struct CaptureOptions {
 
 struct DecodeOptions {
     std::string file;
-    /// Data ports beside 4341 and 4790.
-    std::vector<std::uint16_t> ports;
-    /// None: RFC 9305, and VXLAN-GPE on its own port.
-    std::optional<wire::Dialect> dialect;
+    dissect::Options reading;
 };
 
 int run(const CommonOptions& common, const std::string& version);

@@ -5,7 +5,7 @@
 #include "lispgped/daemon/rloc_names.hpp"
 #include "lispgped/daemon/routing.hpp"
 #include "lispgped/daemon/underlay.hpp"
-#include "lispgped/daemon/worker.hpp"
+#include "lispgped/datapath/worker.hpp"
 #include "lispgped/forward/tables/table_builder.hpp"
 #include "lispgped/host/netlink/network_watch.hpp"
 
@@ -15,8 +15,8 @@ namespace lispgped::daemon {
 class DataPlane {
 public:
     /// `on_repair` follows each change that the host, and not the settings, brought about.
-    DataPlane(boost::asio::io_context& io, unsigned workers, std::uint32_t own_table, Summons& summons,
-              std::function<void()> on_repair);
+    DataPlane(boost::asio::io_context& io, unsigned workers, std::uint32_t own_table,
+              datapath::Summons& summons, std::function<void()> on_repair);
 
     /// All or nothing: if it throws, the settings before are in force.
     void apply(const std::shared_ptr<const config::Settings>& settings);
@@ -26,7 +26,7 @@ public:
     void shut_down();
 
     const std::shared_ptr<const forward::Tables>& tables() const { return wiring_->tables; }
-    const std::vector<std::unique_ptr<Worker>>& workers() const { return workers_; }
+    const std::vector<std::unique_ptr<datapath::Worker>>& workers() const { return workers_; }
     const std::vector<std::string>& offloads() const { return offloads_; }
     forward::Totals totals();
 
@@ -34,8 +34,8 @@ private:
     forward::Surroundings surroundings();
     void converge(const std::shared_ptr<const config::Settings>& settings);
     void configure_host(const forward::Tables& tables);
-    void set_offloads(Wiring& wiring);
-    void install(Wiring wiring);
+    void set_offloads(datapath::Wiring& wiring);
+    void install(datapath::Wiring wiring);
     void repair();
     void schedule_repair();
     void sweep_stations();
@@ -53,7 +53,7 @@ private:
     Underlay underlay_;
     RlocNames names_;
     forward::TableBuilder builder_;
-    Summons& summons_;
+    datapath::Summons& summons_;
     const unsigned worker_count_;
 
     /// Null until the first apply() succeeds.
@@ -65,8 +65,8 @@ private:
     forward::PrefixTable routed_;
     std::vector<wire::IpAddress> guarded_;
     std::vector<std::string> offloads_;
-    std::shared_ptr<const Wiring> wiring_ = std::make_shared<Wiring>();
-    std::vector<std::unique_ptr<Worker>> workers_;
+    std::shared_ptr<const datapath::Wiring> wiring_ = std::make_shared<datapath::Wiring>();
+    std::vector<std::unique_ptr<datapath::Worker>> workers_;
 
     ReadWatch network_changes_;
     Alarm repair_alarm_, sweep_alarm_;

@@ -4,23 +4,23 @@
 
 #include <functional>
 
-#include "lispgped/daemon/backend.hpp"
+#include "lispgped/api/backend.hpp"
 #include "lispgped/forward/tables/learned.hpp"
 #include "lispgped/mapping/counters.hpp"
 
 namespace lispgped::daemon {
 
 /// The control plane on UDP 4342. For the control thread only.
-class MappingService {
+class MappingService final : public api::MappingView {
 public:
     /// Replaces all of a tunnel's learned mappings. It rebuilds that tunnel's table, so gather changes
     /// first. It does not call back into the service.
     using Publish = std::function<void(const std::string& tunnel, std::vector<forward::Mapping> mappings)>;
 
     /// Opens nothing, and does not call `backend` yet.
-    MappingService(boost::asio::io_context& io, Backend& backend, Publish publish);
+    MappingService(boost::asio::io_context& io, api::Backend& backend, Publish publish);
     /// `io` has stopped by then, and does not run again.
-    ~MappingService();
+    ~MappingService() override;
 
     /// Opens the sockets that these settings need, or throws. What runs is not disturbed.
     /// A reload that fails later calls prepare() and commit() again with the old settings.
@@ -32,20 +32,14 @@ public:
 
     void ask(const forward::Query& query);
 
-    bool is_open() const;
-    /// What `show mappings` lists: cached mappings, our registrations, and the map server's.
-    nlohmann::ordered_json rows() const;
+    bool is_open() const override;
+    nlohmann::ordered_json rows() const override;
     std::size_t cache_size(const std::string& tunnel) const;
-    /// At our map server.
-    std::size_t registered_eids() const;
-    const mapping::Counters& counters() const;
-    /// {"refusals": {name: count}, "activities": {name: count}}
-    nlohmann::ordered_json counters_json() const;
-
-    /// Measures each of the peer's RLOCs, from a port of its own. Later, within 12 s, calls `done` with
-    /// [{address, answered, sent, received, rtt-ms, path-mtu, path-mtu-measured, error}].
+    std::size_t registered_eids() const override;
+    const mapping::Counters& counters() const override;
+    nlohmann::ordered_json counters_json() const override;
     void probe(const forward::Tunnel& tunnel, const forward::Peer& peer,
-               std::function<void(nlohmann::ordered_json)> done);
+               std::function<void(nlohmann::ordered_json)> done) override;
 
 private:
     class Engine;

@@ -21,7 +21,7 @@ Json ask_overview(const std::string& socket, bool& hidden, Findings& findings) {
     try {
         Connection connection({.socket = socket});
         connected = true;
-        return connection.ask({.command = daemon::Command::show});
+        return connection.ask({.command = api::Command::show});
     } catch (const Failure& failure) {
         if (failure.status() == exit_usage) throw;
         hidden = connected || (access(socket.c_str(), W_OK) != 0 && errno == EACCES);

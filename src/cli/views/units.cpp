@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 #include <array>
-#include <ctime>
 
 namespace lispgped::cli {
 namespace {
@@ -14,17 +13,6 @@ std::string with_prefix(double amount, std::string_view gap, std::string_view un
     for (amount /= 1000; amount >= 999.5 && prefixes.size() > 1; amount /= 1000) prefixes.remove_prefix(1);
     const int decimals = amount < 9.995 ? 2 : amount < 99.95 ? 1 : 0;
     return fmt::format("{:.{}f}{}{}{}", amount, decimals, gap, prefixes[0], unit);
-}
-
-std::string moment_text(std::chrono::nanoseconds moment, const char* format,
-                        std::tm* (*split)(const std::time_t*, std::tm*)) {
-    const auto whole = std::chrono::floor<std::chrono::seconds>(moment);
-    const std::time_t seconds = whole.count();
-    std::tm parts{};
-    split(&seconds, &parts);
-    std::array<char, 64> text{};
-    std::strftime(text.data(), text.size(), format, &parts);
-    return fmt::format("{}.{:06}", text.data(), (moment - whole).count() / 1000);
 }
 
 }  // namespace
@@ -53,14 +41,6 @@ std::string elapsed(std::uint64_t seconds) {
     if (seconds < hour) return fmt::format("{}m{:02}s", seconds / minute, seconds % minute);
     if (seconds < day) return fmt::format("{}h{:02}m", seconds / hour, seconds % hour / minute);
     return fmt::format("{}d{:02}h", seconds / day, seconds % day / hour);
-}
-
-std::string time_of_day(std::chrono::nanoseconds moment) {
-    return moment_text(moment, "%T", localtime_r);
-}
-
-std::string utc_timestamp(std::chrono::nanoseconds moment) {
-    return moment_text(moment, "%FT%T", gmtime_r) + 'Z';
 }
 
 }  // namespace lispgped::cli

@@ -5,6 +5,7 @@
 
 #include "lispgped/cli/views/table.hpp"
 #include "lispgped/cli/views/units.hpp"
+#include "lispgped/dissect/moments.hpp"
 #include "lispgped/forward/drop.hpp"
 
 TEST_CASE("quantities keep three digits as they cross a prefix") {
@@ -21,7 +22,8 @@ TEST_CASE("quantities keep three digits as they cross a prefix") {
     CHECK(elapsed(61) == "1m01s");
     CHECK(elapsed(7500) == "2h05m");
     CHECK(elapsed(90'000) == "1d01h");
-    CHECK(utc_timestamp(std::chrono::nanoseconds(951'782'400'000'123'999)) == "2000-02-29T00:00:00.000123Z");
+    CHECK(lispgped::dissect::utc_timestamp(std::chrono::nanoseconds(951'782'400'000'123'999)) ==
+          "2000-02-29T00:00:00.000123Z");
 }
 
 TEST_CASE("a table aligns characters, escapes controls, and ends no line in a space") {

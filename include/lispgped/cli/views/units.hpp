@@ -1,6 +1,5 @@
 #pragma once
 
-#include <chrono>
 #include <cstdint>
 #include <string>
 #include <string_view>
@@ -18,11 +17,5 @@ std::string bit_rate(double bits_per_second);
 std::string event_rate(double per_second);
 /// 45s, 3m20s, 2h05m, 3d04h.
 std::string elapsed(std::uint64_t seconds);
-
-// Moments, given as the time since the epoch.
-/// 14:19:08.994912, in the local zone.
-std::string time_of_day(std::chrono::nanoseconds moment);
-/// 2026-03-01T14:19:08.994912Z.
-std::string utc_timestamp(std::chrono::nanoseconds moment);
 
 }  // namespace lispgped::cli

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "lispgped/host/netlink/netlink.hpp"
+#include "lispgped/plan/items.hpp"
 
 namespace lispgped::host {
 
@@ -40,13 +41,7 @@ void delete_link(Netlink& netlink, unsigned index);
 /// Marks a new device as ours and tunes it. Nothing depends on this, so what the kernel refuses is skipped.
 void prepare_link(Netlink& netlink, const Link& link, bool link_local_address);
 
-struct Address {
-    unsigned link = 0;
-    wire::Prefix prefix;
-    /// The kernel adds a route for the subnet.
-    bool prefix_route = true;
-    auto operator<=>(const Address&) const = default;
-};
+using plan::Address;
 
 struct FoundAddress {
     Address address;

@@ -1,17 +1,12 @@
 #pragma once
 
 #include "lispgped/host/netlink/netlink.hpp"
+#include "lispgped/plan/items.hpp"
 
 namespace lispgped::host {
 
-struct KernelRoute {
-    wire::Prefix prefix;
-    std::uint32_t table = 0;
-    /// 0 makes it a `throw` route, which sends the lookup on to the next rule.
-    unsigned link = 0;
-    std::uint32_t metric = 0;
-    auto operator<=>(const KernelRoute&) const = default;
-};
+using plan::KernelRoute;
+using plan::Rule;
 
 struct ListedRoute {
     KernelRoute route;
@@ -20,17 +15,6 @@ struct ListedRoute {
 
 /// From RTM_NEWROUTE or RTM_DELROUTE. None for other families, and for the kernel's cached exceptions.
 std::optional<ListedRoute> read_route(const Reply& reply);
-
-/// Look in `table`, but pass over a match that is no longer than `suppress_length`.
-struct Rule {
-    wire::Family family{};
-    std::uint32_t priority = 0;
-    std::uint32_t table = 0;
-    std::optional<std::uint32_t> suppress_length;
-    /// Other than 0: only for UDP that this host sends from that port.
-    std::uint16_t source_port = 0;
-    auto operator<=>(const Rule&) const = default;
-};
 
 // These list only what has our protocol number, sorted. Adding what is there and removing what is not are
 // fine.

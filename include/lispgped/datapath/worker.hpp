@@ -1,0 +1,52 @@
+#pragma once
+
+#include <future>
+
+#include "lispgped/forward/observer.hpp"
+#include "lispgped/forward/tables/learned.hpp"
+#include "lispgped/host/device.hpp"
+#include "lispgped/host/doorbell.hpp"
+#include "lispgped/host/udp/listener.hpp"
+
+namespace lispgped::datapath {
+
+/// All that workers need, handed to them whole.
+struct Wiring {
+    std::shared_ptr<const forward::Tables> tables = std::make_shared<forward::Tables>();
+    /// By tunnel. Null while a tunnel has no device.
+    std::vector<std::shared_ptr<host::Device>> devices;
+    std::vector<std::shared_ptr<host::Listener>> listeners;
+    bool offload = false;
+    host::Device::Offloads device_offloads;
+    /// By worker; or none.
+    std::vector<std::shared_ptr<forward::Observer>> observers;
+};
+
+/// How workers call on the control thread.
+struct Summons {
+    host::Doorbell doorbell;
+    /// The control thread wants to hear of the next drop. The worker that has one clears this and rings.
+    std::atomic<bool> wants_news{true};
+};
+
+/// One thread, with its own event loop, device queues, sockets and counters. These calls are for the control
+/// thread.
+class Worker {
+public:
+    Worker(unsigned index, unsigned count, Summons& summons);
+    /// Stops the thread.
+    ~Worker();
+
+    /// Ready when the worker has let go of the wiring before.
+    std::future<void> install(std::shared_ptr<const Wiring> wiring);
+    /// Ready when the worker's loop has come round.
+    std::future<void> ping();
+    std::optional<forward::Query> take_query();
+    const forward::Counters& counters() const;
+
+private:
+    class Loop;
+    std::unique_ptr<Loop> loop_;
+};
+
+}  // namespace lispgped::datapath

@@ -1,0 +1,237 @@
+#include "lispgped/datapath/worker.hpp"
+
+#include <boost/asio/executor_work_guard.hpp>
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/posix/basic_stream_descriptor.hpp>
+#include <boost/asio/post.hpp>
+#include <boost/asio/steady_timer.hpp>
+#include <boost/lockfree/spsc_queue.hpp>
+#include <pthread.h>
+
+#include <map>
+#include <thread>
+
+#include "lispgped/forward/inbound/decapsulate.hpp"
+#include "lispgped/forward/outbound/encapsulate.hpp"
+#include "lispgped/host/udp/receiver.hpp"
+#include "lispgped/host/udp/transmitter.hpp"
+
+namespace lispgped::datapath {
+namespace {
+
+// One turn of a device or socket ends here, and the others get theirs.
+constexpr std::size_t packets_for_one_turn = 256, octets_for_one_turn = 192 << 10;
+constexpr int receives_for_one_turn = 4;
+// So that a rate limit wakes the worker for several packets at a time.
+constexpr std::chrono::microseconds timer_slack{250};
+
+std::size_t lanes_for(unsigned workers) {
+    return std::max<std::size_t>(8, forward::SendBatch::max_lanes / workers);
+}
+
+}  // namespace
+
+class Worker::Loop final : forward::Io {
+public:
+    Loop(unsigned index, unsigned count, Summons& summons)
+        : summons_(summons), worker_count_(count), transmitter_(lanes_for(count)) {
+        context.worker = index;
+        context.lanes = lanes_for(count);
+        thread_ = std::thread([this] { io_.run(); });
+        pthread_setname_np(thread_.native_handle(), ("worker-" + std::to_string(index)).c_str());
+    }
+
+    ~Loop() override {
+        io_.stop();
+        thread_.join();
+        for (auto& [owner, source] : sources_) source->descriptor.release();
+    }
+
+    std::future<void> call(std::function<void()> task) {
+        std::packaged_task<void()> packaged(std::move(task));
+        auto done = packaged.get_future();
+        boost::asio::post(io_, [run = std::move(packaged)]() mutable { run(); });
+        return done;
+    }
+
+    void install(std::shared_ptr<const Wiring> wiring) {
+        Sources before = std::exchange(sources_, {});
+        for (std::size_t tunnel = 0; tunnel < wiring->devices.size(); ++tunnel) {
+            const auto& device = wiring->devices[tunnel];
+            if (device) watch(device.get(), device->queue(context.worker), before).tunnel = tunnel;
+        }
+        std::vector<host::UdpSocket*> listening;
+        for (const auto& listener : wiring->listeners) {
+            const auto sockets = listener->sockets();
+            listening.push_back(&sockets[context.worker]);
+            for (std::size_t index = context.worker; index < sockets.size(); index += worker_count_) {
+                watch(&sockets[index], sockets[index].fd(), before).socket = &sockets[index];
+            }
+        }
+        for (auto& [owner, source] : before) source->descriptor.release();
+
+        transmitter_.configure(std::move(listening), wiring->offload);
+        context.tables = wiring->tables.get();
+        context.coalesce_tcp = wiring->device_offloads.tcp;
+        context.coalesce_udp = wiring->device_offloads.udp;
+        context.observer = wiring->observers.empty() ? nullptr : wiring->observers.at(context.worker).get();
+        wiring_ = std::move(wiring);
+        retry_waiting();
+    }
+
+    forward::Context context{*this};
+    boost::lockfree::spsc_queue<forward::Query, boost::lockfree::capacity<1024>> queries;
+
+private:
+    using Executor = boost::asio::io_context::executor_type;
+
+    /// A socket, or else a tunnel's device.
+    struct Source {
+        boost::asio::posix::basic_stream_descriptor<Executor> descriptor;
+        const host::UdpSocket* socket = nullptr;
+        std::size_t tunnel = 0;
+    };
+    using Sources = std::map<const void*, std::shared_ptr<Source>>;
+
+    Source& watch(const void* owner, int fd, Sources& before) {
+        if (auto kept = before.extract(owner)) return *sources_.insert(std::move(kept)).position->second;
+        const auto source = std::make_shared<Source>(Source{{io_.get_executor(), fd}});
+        await(source);
+        return *(sources_[owner] = source);
+    }
+
+    // Asio arms the descriptor anew for each wait, so what a turn leaves behind is reported again.
+    void await(std::shared_ptr<Source> source) {
+        auto& descriptor = source->descriptor;
+        descriptor.async_wait(
+            boost::asio::posix::descriptor_base::wait_read,
+            [this, ready = std::move(source)](const boost::system::error_code& error) mutable {
+                if (!error && ready->descriptor.is_open() && serve(*ready)) await(std::move(ready));
+            });
+    }
+
+    // False if the source will never have anything again.
+    bool serve(const Source& source) {
+        begin_turn();
+        bool alive = true;
+        if (source.socket != nullptr) {
+            serve_socket(*source.socket);
+        } else {
+            alive = serve_device(source.tunnel);
+        }
+        end_turn();
+        return alive;
+    }
+
+    bool serve_device(std::size_t tunnel) {
+        const host::Device& device = *wiring_->devices[tunnel];
+        const wire::MutableBytes room(device_buffer_.get(), octets_for_one_turn + host::Device::read_room);
+        bool alive = true;
+        std::size_t used = 0;
+        for (std::size_t count = 0; count < packets_for_one_turn && used <= octets_for_one_turn; ++count) {
+            const auto packet = device.read(context.worker, room.subspan(used));
+            if (!packet) {
+                alive = errno != EBADFD;
+                break;
+            }
+            if (!packet->bytes.empty()) used = packet->bytes.data() + packet->bytes.size() - room.data();
+            encapsulator_.encapsulate(context.tables->tunnels[tunnel], packet->bytes, packet->offload);
+        }
+        encapsulator_.flush();
+        return alive;
+    }
+
+    void serve_socket(const host::UdpSocket& socket) {
+        for (int round = 0; round < receives_for_one_turn; ++round) {
+            for (const auto& run : receiver_.receive(socket, wiring_->offload)) {
+                decapsulator_.decapsulate(run.arrival, run.bytes, run.datagram_size);
+            }
+            decapsulator_.flush();
+            if (!receiver_.may_have_more()) return;
+        }
+    }
+
+    void begin_turn() {
+        context.now = {std::chrono::steady_clock::now(), std::chrono::system_clock::now().time_since_epoch()};
+        encapsulator_.release_shaped();
+    }
+
+    void retry_waiting() {
+        begin_turn();
+        encapsulator_.retry_held();
+        decapsulator_.retry_held();
+        end_turn();
+    }
+
+    void end_turn() {
+        const bool has_news = context.counters.take_news() && summons_.wants_news.exchange(false);
+        if (std::exchange(has_queries_, false) || has_news) summons_.doorbell.ring();
+
+        const auto due = forward::earliest(encapsulator_.next_deadline(), decapsulator_.next_deadline());
+        if (!due || (timer_due_ && *timer_due_ <= *due)) return;
+        timer_due_ = due;
+        timer_.expires_at(*due + timer_slack);
+        timer_.async_wait([this](const boost::system::error_code& error) {
+            if (error) return;
+            timer_due_.reset();
+            retry_waiting();
+        });
+    }
+
+    void send(forward::SendBatch& batch) override { transmitter_.send(batch, context.now.steady); }
+
+    bool write(const forward::Tunnel& tunnel, const forward::Offload& offload,
+               std::span<const wire::Bytes> parts) override {
+        const auto& device = wiring_->devices[tunnel.index];
+        return device && device->write(offload, parts);
+    }
+
+    // A query that finds the queue full is asked again by a later packet.
+    void ask(const forward::Query& query) override { has_queries_ |= queries.push(query); }
+
+    Summons& summons_;
+    const unsigned worker_count_;
+    std::shared_ptr<const Wiring> wiring_;
+    forward::Encapsulator encapsulator_{context};
+    forward::Decapsulator decapsulator_{context};
+    host::Transmitter transmitter_;
+    host::Receiver receiver_;
+    std::unique_ptr<std::uint8_t[]> device_buffer_ =
+        std::make_unique_for_overwrite<std::uint8_t[]>(octets_for_one_turn + host::Device::read_room);
+    bool has_queries_ = false;
+
+    // Only the scheduler is shared with the control thread; descriptors and timers need no lock.
+    boost::asio::io_context io_{BOOST_ASIO_CONCURRENCY_HINT_UNSAFE_IO};
+    boost::asio::executor_work_guard<Executor> keep_running_{io_.get_executor()};
+    boost::asio::basic_waitable_timer<std::chrono::steady_clock,
+                                      boost::asio::wait_traits<std::chrono::steady_clock>, Executor>
+        timer_{io_};
+    std::optional<forward::Time> timer_due_;
+    Sources sources_;
+    std::thread thread_;
+};
+
+Worker::Worker(unsigned index, unsigned count, Summons& summons)
+    : loop_(std::make_unique<Loop>(index, count, summons)) {}
+
+Worker::~Worker() = default;
+
+std::future<void> Worker::install(std::shared_ptr<const Wiring> wiring) {
+    return loop_->call(
+        [loop = loop_.get(), next = std::move(wiring)]() mutable { loop->install(std::move(next)); });
+}
+
+std::future<void> Worker::ping() {
+    return loop_->call([] {});
+}
+
+std::optional<forward::Query> Worker::take_query() {
+    forward::Query query;
+    return loop_->queries.pop(query) ? std::optional(query) : std::nullopt;
+}
+
+const forward::Counters& Worker::counters() const {
+    return loop_->context.counters;
+}
+
+}  // namespace lispgped::datapath

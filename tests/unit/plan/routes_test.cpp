@@ -1,0 +1,48 @@
+#include "lispgped/plan/routes.hpp"
+
+#include <doctest/doctest.h>
+
+#include "lispgped/config/load.hpp"
+
+namespace {
+
+// As `ip route` and `ip rule` would put it, for one RLOC, device 7 and our table 99.
+std::string planned_for(const std::string& keys, const std::string& prefixes) {
+    using namespace lispgped;
+    const auto loaded = config::load_text(
+        "tunnels:\n  blue: {" + keys + "peers: {paris: {rlocs: 192.0.2.2, prefixes: [" + prefixes + "]}}}",
+        "test.yaml");
+    const plan::RoutePlan plan = plan::plan_routes({{&loaded.settings.value().tunnels.at(0), 7}},
+                                                   {wire::IpAddress::parse("192.0.2.2").value()}, 99);
+    std::string text;
+    for (const plan::Address& address : plan.addresses)
+        text += address.prefix_route ? "address; " : "noprefixroute; ";
+    for (const plan::KernelRoute& route : plan.routes) {
+        text += (route.link == 0 ? "throw " : "") + route.prefix.to_string() + " table " +
+                std::to_string(route.table) + "; ";
+    }
+    for (const plan::Rule& rule : plan.rules) {
+        text += std::to_string(rule.priority) + " lookup " + std::to_string(rule.table);
+        text += rule.suppress_length ? " suppress " + std::to_string(*rule.suppress_length) + "; " : "; ";
+    }
+    return text;
+}
+
+}  // namespace
+
+TEST_CASE("prefixes that cover no RLOC are plain routes") {
+    CHECK(planned_for("addresses: 10.1.0.1/24, ", "10.2.0.0/16") == "address; 10.2.0.0/16 table 254; ");
+    CHECK(planned_for("routes: false, ", "0.0.0.0/0").empty());
+}
+
+TEST_CASE("a prefix that covers an RLOC goes behind rules, with an exception for the RLOC") {
+    CHECK(planned_for("", "0.0.0.0/0") ==
+          "0.0.0.0/0 table 99; throw 192.0.2.2/32 table 99; 32764 lookup 254 suppress 0; 32765 lookup 99; ");
+    CHECK(planned_for("addresses: 192.0.0.1/16, ", "192.0.2.2/32") ==
+          "noprefixroute; 192.0.0.0/16 table 99; throw 192.0.2.2/32 table 99; "
+          "32732 lookup 254 suppress 16; 32733 lookup 99 suppress 15; ");
+}
+
+TEST_CASE("in the operator's own table the exception is enough") {
+    CHECK(planned_for("table: 100, ", "0.0.0.0/0") == "0.0.0.0/0 table 100; throw 192.0.2.2/32 table 100; ");
+}
