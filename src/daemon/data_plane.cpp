@@ -28,6 +28,18 @@ std::vector<wire::IpAddress> underlay_addresses(const forward::Tables& tables) {
     return {addresses.begin(), addresses.end()};
 }
 
+std::set<std::string> names_in(const config::Settings& settings) {
+    std::set<std::string> names;
+    for (const config::Tunnel& tunnel : settings.tunnels) {
+        for (const config::Peer& peer : tunnel.peers) {
+            for (const config::Rloc& rloc : peer.rlocs) {
+                if (const auto* name = std::get_if<std::string>(&rloc.host)) names.insert(*name);
+            }
+        }
+    }
+    return names;
+}
+
 forward::PrefixTable prefixes_routed_by(const plan::RoutePlan& plan) {
     std::vector<forward::PrefixTable::Entry> entries;
     entries.reserve(plan.addresses.size() + plan.routes.size());
@@ -80,14 +92,14 @@ forward::Surroundings DataPlane::surroundings() {
 }
 
 void DataPlane::apply(const std::shared_ptr<const config::Settings>& settings) {
-    names_.follow(*settings);
+    names_.follow(names_in(*settings));
     try {
         attempts_.begin(Purpose::change);
         converge(settings);
     } catch (const std::exception&) {
         staged_.clear();
         if (settings_) {
-            names_.follow(*settings_);
+            names_.follow(names_in(*settings_));
             repair();
         }
         throw;

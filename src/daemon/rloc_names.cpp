@@ -44,17 +44,11 @@ RlocNames::RlocNames(boost::asio::io_context& io, std::function<void()> on_chang
           start_round({followed_.begin(), followed_.end()});
       }) {}
 
-void RlocNames::follow(const config::Settings& settings) {
-    followed_.clear();
+void RlocNames::follow(std::set<std::string> names) {
+    followed_ = std::move(names);
     std::vector<std::string> fresh;
-    for (const config::Tunnel& tunnel : settings.tunnels) {
-        for (const config::Peer& peer : tunnel.peers) {
-            for (const config::Rloc& rloc : peer.rlocs) {
-                const auto* name = std::get_if<std::string>(&rloc.host);
-                if (name != nullptr && followed_.insert(*name).second && !known_.contains(*name))
-                    fresh.push_back(*name);
-            }
-        }
+    for (const std::string& name : followed_) {
+        if (!known_.contains(name)) fresh.push_back(name);
     }
     if (fresh.empty()) return next_round_.set({});
     start_round(fresh);
@@ -111,6 +105,7 @@ bool RlocNames::take_answers() {
         if (known.failing || known.addresses == answer.addresses) continue;
         known.addresses = answer.addresses;
         changed = true;
+        changed_.insert(name);
         for (const wire::IpAddress& address : known.addresses)
             log::info("RLOC {} is {}", name, address.to_string());
     }
