@@ -191,7 +191,7 @@ std::string report_overview(Backend& backend) {
 
 const char* why_down(const forward::Locator& locator) {
     if (!locator.routable) return "no-route";
-    if (locator.state->probe_down) return "probe";
+    if (locator.path().probe_down) return "probe";
     return locator.state->status_down ? "locator-status" : "echo-nonce";
 }
 

@@ -168,12 +168,14 @@ api::About Daemon::about() const {
 }
 
 std::optional<unsigned> Daemon::path_mtu(const forward::Locator& locator) {
-    const auto path = host::socket_path(locator.endpoint, locator.source);
+    const auto path =
+        host::socket_path(locator.endpoint, locator.only_path ? locator.path().local : std::nullopt);
     return path ? std::optional(path->mtu) : std::nullopt;
 }
 
 std::optional<wire::IpAddress> Daemon::source_address(const forward::Locator& locator) {
-    const auto path = host::socket_path(locator.endpoint, locator.source);
+    const auto path =
+        host::socket_path(locator.endpoint, locator.only_path ? locator.path().local : std::nullopt);
     return path ? std::optional(path->source) : std::nullopt;
 }
 

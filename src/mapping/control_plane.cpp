@@ -30,7 +30,7 @@ LocalTunnel local_tunnel(const forward::Tunnel& tunnel) {
 void add_probe_target(ProbeTargets& targets, const forward::Tunnel& tunnel, const forward::Locator& locator,
                       const wire::Eid& eid, const config::Probe& settings) {
     if (locator.priority == config::Rloc::unused_priority) return;
-    const Prober::Target target{locator.source, eid, settings, locator.state};
+    const Prober::Target target{locator.path().local, eid, settings, locator.only_path};
     const auto [entry, is_new] = targets.try_emplace({tunnel.name(), locator.endpoint.address}, target);
     // Peers that share an RLOC share its state, so the keenest of them sets the pace.
     if (!is_new && settings.interval < entry->second.settings.interval) entry->second = target;

@@ -43,9 +43,8 @@ std::size_t overhead_of(const Peer& peer, const Locator& locator) {
 }
 
 // The largest payload that the path is known to take.
-std::size_t room_towards(const Peer& peer, const Locator& locator, Time now) {
-    const bool is_known = now < locator.state->path_mtu_until.load(relaxed);
-    const std::size_t mtu = is_known ? locator.state->path_mtu.load(relaxed) : 0xffff;
+std::size_t room_towards(const Peer& peer, const Locator& locator, const Path& path, Time now) {
+    const std::size_t mtu = now < path.mtu_until.load(relaxed) ? path.mtu.load(relaxed) : 0xffff;
     return mtu - std::min(mtu, overhead_of(peer, locator));
 }
 
@@ -66,7 +65,7 @@ Observation observation_of(const Train& train, const Datagram& datagram, const N
     const Locator& locator = *envelope.locator;
     return {.sent = true,
             .tunnel = envelope.tunnel,
-            .source = {locator.source.value_or(wire::IpAddress::any(locator.endpoint.address.family())),
+            .source = {envelope.path->local.value_or(wire::IpAddress::any(locator.endpoint.address.family())),
                        train.source_port},
             .destination = locator.endpoint,
             .traffic_class = envelope.marks.traffic_class,
@@ -151,7 +150,8 @@ void Encapsulator::send_to(const Tunnel& tunnel, const Peer& peer, const Outboun
         return drop(choose_locator(peer, packet.flow, false, now) != nullptr ? Drop::not_gpe : Drop::no_rloc,
                     packet);
     }
-    const std::size_t room = room_towards(peer, *locator, now);
+    Path& path = locator->path();
+    const std::size_t room = room_towards(peer, *locator, path, now);
     const bool fits = packet.cut.longest() <= room;
     if (!fits && can_tell_sender(packet)) {
         answer_too_big(tunnel, packet, room);
@@ -164,6 +164,7 @@ void Encapsulator::send_to(const Tunnel& tunnel, const Peer& peer, const Outboun
     enqueue({.tunnel = &tunnel,
              .peer = &peer,
              .locator = locator,
+             .path = &path,
              .marks = marks_on_entry(*peer.treatment, packet, locator->dialect != wire::Dialect::rfc9300),
              .flow_label = locator->endpoint.address.is_ipv4() ? 0 : std::max(label, 1U),
              .lane = static_cast<std::uint8_t>(by_flow ? (packet.flow & 0xfff) * context_.lanes >> 12 : 0),
@@ -265,7 +266,8 @@ void Encapsulator::settle(const Train& train) {
         counters.count(*datagram->drop);
         if (datagram->drop == Drop::too_big && !datagram->may_fragment && datagram->packet != answered) {
             answered = datagram->packet;
-            answer_too_big(tunnel, *answered, room_towards(peer, locator, context_.now.steady));
+            answer_too_big(tunnel, *answered,
+                           room_towards(peer, locator, *train.envelope.path, context_.now.steady));
         }
     }
     if (train.sent == Train::Sent::segmented) counters.count(Event::segmented_send);

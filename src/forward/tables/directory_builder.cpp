@@ -51,7 +51,14 @@ void DirectoryBuilder::add_locator(Locator locator) {
     Peer& peer = directory_.peers.back();
     const Reach reach = surroundings_.reach(*tunnel_.settings, locator.endpoint.address);
     locator.routable = reach.routable;
-    locator.source = reach.source;
+    const Peer* known = tunnel_before_ != nullptr ? tunnel_before_->peer_at(locator.endpoint) : nullptr;
+    if (known == nullptr) known = directory_.by_rloc(locator.endpoint);
+    if (const Locator* same = known != nullptr ? known->locator_at(locator.endpoint.address) : nullptr;
+        same != nullptr && same->endpoint == locator.endpoint && same->path().local == reach.source) {
+        locator.only_path = same->only_path;
+    } else {
+        locator.only_path = std::make_shared<Path>(locator.endpoint, reach.source);
+    }
     // A name or a mapping may give a family in which `local` has no address to send from.
     if (!tunnel_.settings->local.empty() && !reach.source) locator.priority = config::Rloc::unused_priority;
     locator.state = state_of(locator.endpoint);

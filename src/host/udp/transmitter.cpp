@@ -38,17 +38,17 @@ void fill_address(Address& field, const wire::IpAddress& address) {
 
 // All but the payload.
 msghdr address_message(const Envelope& envelope, SocketAddress& destination, wire::MutableBytes control) {
-    const forward::Locator& locator = *envelope.locator;
-    destination = SocketAddress(locator.endpoint);
+    const forward::Path& path = *envelope.path;
+    destination = SocketAddress(path.remote);
     msghdr message{
         .msg_name = destination.get(), .msg_namelen = destination.size(), .msg_control = control.data()};
     const int traffic_class = envelope.marks.traffic_class.octet, ttl = envelope.marks.ttl;
-    if (locator.endpoint.address.is_ipv4()) {
+    if (path.remote.address.is_ipv4()) {
         if (traffic_class != 0) add_control(message, IPPROTO_IP, IP_TOS, traffic_class);
         add_control(message, IPPROTO_IP, IP_TTL, ttl);
-        if (!locator.source) return message;
+        if (!path.local) return message;
         in_pktinfo source{};
-        fill_address(source.ipi_spec_dst, *locator.source);
+        fill_address(source.ipi_spec_dst, *path.local);
         add_control(message, IPPROTO_IP, IP_PKTINFO, source);
         return message;
     }
@@ -56,9 +56,9 @@ msghdr address_message(const Envelope& envelope, SocketAddress& destination, wir
     add_control(message, IPPROTO_IPV6, IPV6_HOPLIMIT, ttl);
     if (envelope.flow_label != 0)
         add_control(message, IPPROTO_IPV6, ipv6_flow_info, htonl(envelope.flow_label));
-    if (!locator.source) return message;
+    if (!path.local) return message;
     in6_pktinfo source{};
-    fill_address(source.ipi6_addr, *locator.source);
+    fill_address(source.ipi6_addr, *path.local);
     add_control(message, IPPROTO_IPV6, IPV6_PKTINFO, source);
     return message;
 }
@@ -84,15 +84,14 @@ Drop drop_for(int error) {
 }
 
 // Whether the path, as the kernel now knows it, is too narrow for the datagram.
-bool exceeds_path(const forward::Locator& locator, const Datagram& datagram, forward::Time now) {
-    forward::LocatorState& state = *locator.state;
-    const std::size_t size = datagram.size() + forward::underlay_overhead(locator.endpoint.address.family());
-    if (now < state.path_mtu_until.load(relaxed) && size > state.path_mtu.load(relaxed)) return true;
-    const auto path = socket_path(locator.endpoint, locator.source);
-    if (!path) return false;
-    state.path_mtu.store(path->mtu, relaxed);
-    state.path_mtu_until.store(now + path_mtu_memory, relaxed);
-    return size > path->mtu;
+bool exceeds_path(forward::Path& path, const Datagram& datagram, forward::Time now) {
+    const std::size_t size = datagram.size() + forward::underlay_overhead(path.remote.address.family());
+    if (now < path.mtu_until.load(relaxed) && size > path.mtu.load(relaxed)) return true;
+    const auto found = socket_path(path.remote, path.local);
+    if (!found) return false;
+    path.mtu.store(found->mtu, relaxed);
+    path.mtu_until.store(now + path_mtu_memory, relaxed);
+    return size > found->mtu;
 }
 
 }  // namespace
@@ -112,15 +111,15 @@ void Transmitter::configure(std::vector<UdpSocket*> listening, bool offload) {
 }
 
 UdpSocket* Transmitter::socket_for(const Envelope& envelope) {
-    const forward::Locator& locator = *envelope.locator;
-    const wire::Family family = locator.endpoint.address.family();
+    const forward::Path& path = *envelope.path;
+    const wire::Family family = path.remote.address.family();
     if (envelope.peer->treatment->policy.source_port == config::SourcePort::flow) {
         auto& ports = family == wire::Family::ipv4 ? ipv4_ports_ : ipv6_ports_;
         return ports.empty() ? nullptr : &ports[envelope.lane];
     }
     for (UdpSocket* socket : listening_) {
         const auto& [address, port] = socket->endpoint();
-        const bool has_address = address == locator.source || address == wire::IpAddress::any(family);
+        const bool has_address = address == path.local || address == wire::IpAddress::any(family);
         if (has_address && port == envelope.tunnel->settings->port) return socket;
     }
     return nullptr;
@@ -143,7 +142,7 @@ void Transmitter::send(forward::SendBatch& batch, forward::Time now) {
         train->source_port = socket->endpoint().port;
         // The kernel does not segment without checksums.
         if (train->count > 1 && segmented_ && !mode.zero_checksum &&
-            now >= envelope.locator->state->send_singly_until.load(relaxed)) {
+            now >= envelope.path->send_singly_until.load(relaxed)) {
             train->sent = Train::Sent::segmented;
             queue(*train, train->first, train->count);
         } else {
@@ -205,7 +204,7 @@ void Transmitter::resend_singly(const Send& send) {
     }
     // Only then was segmenting itself the trouble, and not the size or the address.
     train.sent = all_passed ? Train::Sent::after_fallback : Train::Sent::singly;
-    if (all_passed) train.envelope.locator->state->send_singly_until.store(now_ + segmentation_rest, relaxed);
+    if (all_passed) train.envelope.path->send_singly_until.store(now_ + segmentation_rest, relaxed);
 }
 
 void Transmitter::recover(Train& train, Datagram& datagram, int error) {
@@ -215,7 +214,7 @@ void Transmitter::recover(Train& train, Datagram& datagram, int error) {
         error = send_alone(envelope, datagram, mode_);
     if (error == EMSGSIZE && !mode_.fragment) {
         // If we cannot learn a size to tell the sender, it cannot be told.
-        if (!exceeds_path(*envelope.locator, datagram, now_)) datagram.may_fragment = true;
+        if (!exceeds_path(*envelope.path, datagram, now_)) datagram.may_fragment = true;
         datagram.fragmented = datagram.may_fragment;
         if (datagram.fragmented) error = send_alone(envelope, datagram, {mode_.zero_checksum, true});
     }

@@ -12,7 +12,7 @@ struct Probed : World {
     }
     bool answer(const Datagram& probe) { return prober.on_reply(*this, read<wire::MapRequest>(probe).nonce); }
 
-    std::shared_ptr<forward::LocatorState> state = std::make_shared<forward::LocatorState>();
+    std::shared_ptr<forward::Path> state = std::make_shared<forward::Path>(wire::Endpoint{}, std::nullopt);
     Prober prober;
 };
 

@@ -9,6 +9,7 @@ struct Envelope {
     const Tunnel* tunnel = nullptr;
     const Peer* peer = nullptr;
     const Locator* locator = nullptr;
+    Path* path = nullptr;
     Marks marks;
     std::uint32_t flow_label = 0;
     /// Which of the worker's source ports. A flow keeps to one lane, and a lane keeps its order.

@@ -13,18 +13,10 @@ enum class TunnelId : std::uint32_t {};
 
 /// One for each tunnel and RLOC, shared by the peers that have that RLOC.
 struct LocatorState {
-    /// RLOC probes go unanswered.
-    std::atomic<bool> probe_down{false};
     /// The site's own locator status bits say so.
     std::atomic<bool> status_down{false};
     /// It sent us data for a while without echoing our nonce.
     std::atomic<Time> echo_down_until{};
-
-    /// The kernel's path MTU, remembered briefly after it refused a send.
-    std::atomic<std::uint32_t> path_mtu{0};
-    std::atomic<Time> path_mtu_until{};
-    /// The route refused a segmented send.
-    std::atomic<Time> send_singly_until{};
 
     /// Echo-nonce (RFC 9300 section 10.1). A nonce of 0 is none.
     std::atomic<std::uint32_t> nonce_to_echo{0};
@@ -32,10 +24,7 @@ struct LocatorState {
     std::atomic<Time> awaited_since{};
     std::atomic<Time> next_request{};
 
-    bool is_up(Time now) const {
-        return !probe_down.load(relaxed) && !status_down.load(relaxed) &&
-               now >= echo_down_until.load(relaxed);
-    }
+    bool is_up(Time now) const { return !status_down.load(relaxed) && now >= echo_down_until.load(relaxed); }
 };
 
 struct PeerState {

@@ -6,6 +6,7 @@
 #include <memory>
 
 #include "lispgped/config/settings.hpp"
+#include "lispgped/forward/tables/path.hpp"
 #include "lispgped/forward/tables/prefix_table.hpp"
 #include "lispgped/forward/tables/state.hpp"
 #include "lispgped/forward/treatment.hpp"
@@ -18,8 +19,7 @@ using HashMap = boost::unordered_flat_map<Key, Value>;
 
 struct Locator {
     wire::Endpoint endpoint;
-    /// Our address towards it. None: the kernel chooses.
-    std::optional<wire::IpAddress> source;
+
     std::uint8_t priority = 1;
     std::uint8_t weight = 100;
     /// Its place in the peer's `rlocs` or in the record.
@@ -29,7 +29,11 @@ struct Locator {
     bool routable = true;
     std::shared_ptr<LocatorState> state;
 
-    bool is_up(Time now) const { return routable && state->is_up(now); }
+    std::shared_ptr<Path> only_path;
+
+    /// The one that packets take now.
+    Path& path() const { return *only_path; }
+    bool is_up(Time now) const { return routable && !path().probe_down.load(relaxed) && state->is_up(now); }
 };
 
 /// A configured peer, a learned mapping, or the proxy ETRs.

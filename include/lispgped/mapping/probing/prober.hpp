@@ -6,6 +6,7 @@
 #include <string>
 #include <utility>
 
+#include "lispgped/forward/tables/path.hpp"
 #include "lispgped/forward/tables/state.hpp"
 #include "lispgped/mapping/context.hpp"
 
@@ -25,7 +26,7 @@ public:
         /// One that the far end has, as some routers answer for no other.
         wire::Eid eid;
         config::Probe settings;
-        std::shared_ptr<forward::LocatorState> state;
+        std::shared_ptr<forward::Path> state;
     };
 
     /// An RLOC that stays keeps its verdict; one that is no longer probed counts as up.

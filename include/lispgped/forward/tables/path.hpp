@@ -1,0 +1,31 @@
+#pragma once
+
+#include <atomic>
+#include <optional>
+
+#include "lispgped/forward/counters.hpp"
+#include "lispgped/forward/time.hpp"
+#include "lispgped/wire/address.hpp"
+
+namespace lispgped::forward {
+
+/// A pair of addresses, ours and an RLOC, in one tunnel. The peers that have that RLOC share it, and it
+/// outlasts a reload.
+struct Path {
+    Path(const wire::Endpoint& to, const std::optional<wire::IpAddress>& from) : remote(to), local(from) {}
+
+    const wire::Endpoint remote;
+    /// None: the kernel chooses.
+    const std::optional<wire::IpAddress> local;
+
+    /// RLOC probes go unanswered.
+    std::atomic<bool> probe_down{false};
+
+    /// The kernel's path MTU, remembered briefly after it refused a send.
+    std::atomic<std::uint32_t> mtu{0};
+    std::atomic<Time> mtu_until{};
+    /// The route refused a segmented send.
+    std::atomic<Time> send_singly_until{};
+};
+
+}  // namespace lispgped::forward
