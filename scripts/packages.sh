@@ -13,8 +13,8 @@ boost_package() {
 
 packages_for() {
     local compile unit clang lint net package names
-    compile="g++ cmake make ninja-build pkgconf scdoc $(boost_package) libcli11-dev libfmt-dev libmnl-dev
-             libpcap-dev libspdlog-dev libssl-dev libsystemd-dev libyaml-cpp-dev nlohmann-json3-dev"
+    compile="g++ cmake make ninja-build pkgconf scdoc $(boost_package) libc-ares-dev libcli11-dev libfmt-dev
+             libmnl-dev libpcap-dev libssl-dev libsystemd-dev libyaml-cpp-dev nlohmann-json3-dev"
     unit="doctest-dev librapidcheck-dev"
     clang="clang-16 libclang-rt-16-dev"
     lint="procps clang-format-16 clang-tidy-16 flake8 mypy shellcheck"

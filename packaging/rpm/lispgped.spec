@@ -8,6 +8,7 @@ Group:          System Environment/Daemons
 Source0:        %{name}-%{version}.tar.gz
 
 BuildRequires:  boost-devel >= 1.81
+BuildRequires:  c-ares-devel
 BuildRequires:  cli11-devel
 BuildRequires:  cmake >= 3.22
 BuildRequires:  fmt-devel
@@ -19,7 +20,6 @@ BuildRequires:  ninja-build
 BuildRequires:  openssl-devel
 BuildRequires:  pkgconf-pkg-config
 BuildRequires:  scdoc
-BuildRequires:  spdlog-devel
 BuildRequires:  systemd-devel
 BuildRequires:  systemd-rpm-macros
 BuildRequires:  yaml-cpp-devel

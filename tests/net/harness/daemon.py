@@ -95,13 +95,13 @@ class Daemon:
         self.config = config
         self.config_path.write_text(as_text(config))
 
-    def start(self, wait=True):
+    def start(self, wait=True, stderr=None):
         self.read_notices()
         command = [*self.prefix, BINARY, "run", "-c", self.config_path, "--socket", self.socket_path]
         env = {**os.environ, "NOTIFY_SOCKET": str(self.directory / "notify"), **self.env}
         with self.log_path.open("ab") as log:
-            self.process = self.namespace.spawn(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log,
-                                                env=env)
+            self.process = self.namespace.spawn(command, stdin=subprocess.DEVNULL, stdout=log,
+                                                stderr=stderr or log, env=env)
         if self not in RUNNING:
             RUNNING.append(self)
         if wait:
