@@ -1,11 +1,14 @@
 #include "lispgped/daemon/run.hpp"
 
 #include <boost/asio/io_context.hpp>
-#include <boost/asio/signal_set.hpp>
 #include <sys/resource.h>
 
+#include <csignal>
+
 #include "lispgped/daemon/daemon.hpp"
+#include "lispgped/daemon/event_loop.hpp"
 #include "lispgped/daemon/log.hpp"
+#include "lispgped/host/signals.hpp"
 
 namespace lispgped::daemon {
 namespace {
@@ -18,13 +21,13 @@ void raise_descriptor_limit() {
     setrlimit(RLIMIT_NOFILE, &limit);
 }
 
-void await_signal(boost::asio::signal_set& signals, boost::asio::io_context& io, Daemon& daemon) {
-    signals.async_wait([&](const boost::system::error_code& error, int number) {
-        if (error) return;
-        if (number != SIGHUP) return io.stop();
-        daemon.reload();
-        await_signal(signals, io, daemon);
-    });
+void obey(const host::Signals& signals, boost::asio::io_context& io, Daemon& daemon) {
+    bool wants_reload = false;
+    while (const auto number = signals.take()) {
+        if (*number != SIGHUP) return io.stop();
+        wants_reload = true;
+    }
+    if (wants_reload) daemon.reload();
 }
 
 }  // namespace
@@ -34,15 +37,15 @@ int run(RunOptions options) {
     raise_descriptor_limit();
     std::signal(SIGPIPE, SIG_IGN);
     boost::asio::io_context io(1);
-    // Caught from here on, so that one that comes during the start waits its turn.
-    boost::asio::signal_set signals(io, SIGHUP, SIGINT, SIGTERM);
+    // One that comes during the start waits its turn.
+    const host::Signals signals{SIGHUP, SIGINT, SIGTERM};
     std::optional<Daemon> daemon;
     bool has_started = false;
     try {
         daemon.emplace(io, std::move(options));
         daemon->start();
         has_started = true;
-        await_signal(signals, io, *daemon);
+        const ReadWatch signalled(io, signals.fd(), [&] { obey(signals, io, *daemon); });
         io.run();
     } catch (const std::exception& failure) {
         log::error("{}", failure.what());
