@@ -24,265 +24,233 @@ tunnels:
 *--json* it prints the effective configuration, with defaults and without
 secrets. *lispgped reload* applies a changed file, whole or not at all.
 
+; ./dev keys writes what follows from docs/configuration.md.
 # KEYS
-
-Defaults are in parentheses.
 
 ## Top level
 
-*version* (1)
+*version* (default: *1*)
 	The version of this format.
 
 *daemon*
 	Settings of the process.
 
-*tunnels* (none)
-	The tunnels, by name. The name is also the device's: at most 15 ASCII
-	characters, without spaces, */*, *:* or *%*.
+*tunnels* (default: none)
+	The tunnels, by name. The name is also the device's: at most 15 ASCII characters, without spaces, */*, *:* or *%*.
 
-*map-server* (none)
+*map-server* (default: none)
 	Run a map server and map resolver. It may stand without tunnels.
 
 ## Daemon
 
 Under *daemon*.
 
-*socket* (/run/lispgped/control)
+*socket* (default: */run/lispgped/control*)
 	The control socket: a path of at most 107 octets. A change needs a restart.
 
-*log-level* (info)
+*log-level* (default: *info*)
 	*debug*, *info*, *warning* or *error*.
 
-*log-ecn* (true)
-	Log the ECN combinations that RFC 6040 calls unexpected. They are counted
-	either way.
+*log-ecn* (default: *true*)
+	Log the ECN combinations that RFC 6040 calls unexpected. They are counted either way.
 
-*workers* (auto)
+*workers* (default: *auto*)
 	Threads that forward: 1 to 64, or *auto*. A change needs a restart.
 
-*offload* (auto)
-	*auto* uses each kernel offload that works. *off* moves one packet for each
-	system call.
+*offload* (default: *auto*)
+	*auto* uses each kernel offload that works. *off* moves one packet for each system call.
 
-*metrics* (none)
-	Serve Prometheus text at */metrics* on this address and port, such as
-	*127.0.0.1:9341* or *[::1]:9341*. There is no authentication.
+*metrics* (default: none)
+	Serve Prometheus text at */metrics* on this address and port, such as *127.0.0.1:9341* or *[::1]:9341*. There is no authentication.
 
 ## Tunnel
 
 Under *tunnels.NAME*, together with the policy keys.
 
-*mode* (tun)
+*mode* (default: *tun*)
 	*tun* carries IP, *tap* Ethernet, and *nsh* RFC 8300 packets.
 
-*iid* (none)
-	Instance ID, 0 to 16777215. With none, packets are sent with I=0. I=0 is
-	received as IID 0.
+*iid* (default: none)
+	Instance ID, 0 to 16777215. With none, packets are sent with I=0. I=0 is received as IID 0.
 
-*port* (4341)
+*port* (default: *4341*)
 	The UDP port that we listen on, and the default for the peers' RLOCs.
 
-*local* (any)
+*local* (default: any)
 	Our RLOCs: the addresses that we listen on and send from.
 
-*addresses* (none)
+*addresses* (default: none)
 	Addresses for the device, such as *10.1.0.1/24*.
 
-*mtu* (auto)
-	The device's MTU, 68 to 64000. *auto* is the smallest underlay MTU towards the
-	peers less our headers, and never below 1280.
+*mtu* (default: *auto*)
+	The device's MTU, 68 to 64000. *auto* is the smallest underlay MTU towards the peers less our headers, and never below 1280.
 
-*routes* (true)
+*routes* (default: *true*)
 	Route the peers' prefixes and *mapping.resolve* to the device. tun only.
 
-*table* (main)
-	The routing table for those routes: *main*, *default*, or a number other than
-	255. tun only.
+*table* (default: *main*)
+	The routing table for those routes: *main*, *default*, or a number other than 255. tun only.
 
-*mac* (auto)
-	The device's MAC address. *auto* derives a stable one from the host and the
-	tunnel. tap and nsh only.
+*mac* (default: *auto*)
+	The device's MAC address. *auto* derives a stable one from the host and the tunnel. tap and nsh only.
 
-*bridge* (none)
+*bridge* (default: none)
 	Join this existing bridge. tap only.
 
-*vlans* (none)
-	VID to IID, such as *{10: 5010}*. The tag is stripped, picks the IID, and is
-	put back on receipt. Other frames travel as they are, under *iid*. tap only.
+*vlans* (default: none)
+	VID to IID, such as *{10: 5010}*. The tag is stripped, picks the IID, and is put back on receipt. Other frames travel as they are, under *iid*. tap only.
 
 *learning*
 	How MAC addresses are learned. tap only.
 
-*learning.ageing* (5m)
+*learning.ageing* (default: *5m*)
 	Forget an address after this long: whole seconds, *1s* to *7d*.
 
-*learning.limit* (16384)
+*learning.limit* (default: *16384*)
 	The most addresses that the tunnel learns, 1 to 1000000.
 
-*source-check* (strict)
-	*rloc* admits only the peers' RLOCs. *strict* on a tun also requires the inner
-	source to belong to a peer with that RLOC. *off* admits anyone. None of these
-	is authentication.
+*source-check* (default: *strict*)
+	*rloc* admits only the peers' RLOCs. *strict* on a tun also requires the inner source to belong to a peer with that RLOC. *off* admits anyone. None of these is authentication.
 
-*peers* (none)
+*peers* (default: none)
 	The peers, by name. A name is any printable text of at most 128 octets.
 
-*mapping* (none)
+*mapping* (default: none)
 	Find further peers through a mapping system. tun and tap only.
 
 ## Policy
 
-On a tunnel, and on a peer. A peer's key replaces the tunnel's whole key: *dscp:
-{value: ef}* on a peer also drops the tunnel's *dscp.map*. Peers found through
-*mapping* get the tunnel's policy.
+On a tunnel, and on a peer. A peer's key replaces the tunnel's whole key: *dscp: {value: ef}* on a peer also drops the tunnel's *dscp.map*. Peers found through *mapping* get the tunnel's policy.
 
-*dialect* (rfc9305)
-	The header that we send: *rfc9305*, *rfc9300* (plain LISP, IP only),
-	*draft-12*, *draft-07* or *draft-lewis-02*.
+*dialect* (default: *rfc9305*)
+	The header that we send: *rfc9305*, *rfc9300*, *draft-12*, *draft-07* or *draft-lewis-02*. *rfc9300* is plain LISP, for IP only.
 
 *dscp*
 	The outer DSCP.
 
-*dscp.model* (auto)
-	*pipe* sets the outer DSCP by the keys below and leaves the inner alone.
-	*uniform* copies it out on entry and back in on exit. *auto* is pipe for P=1
-	and uniform for P=0. A *value*, *map* or *pcp* without *model* means *pipe*.
+*dscp.model* (default: *auto*)
+	*pipe* sets the outer DSCP by the keys below and leaves the inner alone. *uniform* copies it out on entry and back in on exit. *auto* is pipe for P=1 and uniform for P=0. A *value*, *map* or *pcp* without *model* means *pipe*.
 
-*dscp.value* (0)
+*dscp.value* (default: *0*)
 	The outer DSCP where no map applies, or *inherit* to copy the inner.
 
-*dscp.map* (none)
+*dscp.map* (default: none)
 	Inner DSCP to outer DSCP, such as *{ef: cs5}*.
 
-*dscp.pcp* (none)
+*dscp.pcp* (default: none)
 	802.1Q priority to outer DSCP, such as *{5: ef}*. Wins over *map*. tap only.
 
 *ttl*
 	The outer TTL or hop limit.
 
-*ttl.model* (auto)
-	*pipe* sends *value*. *uniform* copies the inner TTL out, and on exit keeps the
-	smaller of the two; frames and NSH packets always get *value*. *auto* is pipe
-	for P=1 and uniform for P=0. A *value* without *model* means *pipe*.
+*ttl.model* (default: *auto*)
+	*pipe* sends *value*. *uniform* copies the inner TTL out, and on exit keeps the smaller of the two; frames and NSH packets always get *value*. *auto* is pipe for P=1 and uniform for P=0. A *value* without *model* means *pipe*.
 
-*ttl.value* (64)
+*ttl.value* (default: *64*)
 	The outer TTL, 1 to 255.
 
-*ecn* (normal)
-	RFC 6040 mode on entry: *normal* copies the ECN field out, and *compatibility*
-	sends Not-ECT.
+*ecn* (default: *normal*)
+	RFC 6040 mode on entry: *normal* copies the ECN field out, and *compatibility* sends Not-ECT.
 
 *zero-checksum*
-	UDP without checksums. Over IPv6, either setting needs an IPv6 address in
-	*local*.
+	UDP without checksums. Over IPv6, either setting needs an IPv6 address in *local*.
 
-*zero-checksum.send* (false)
+*zero-checksum.send* (default: *false*)
 	Send a zero checksum.
 
-*zero-checksum.accept* (false)
-	Accept a zero checksum over IPv6, as RFC 9300 routers send by default. Over
-	IPv4 it is always accepted.
+*zero-checksum.accept* (default: *false*)
+	Accept a zero checksum over IPv6, as RFC 9300 routers send by default. Over IPv4 it is always accepted.
 
-*source-port* (flow)
-	*flow* hashes the inner flow over a bounded pool in 49152 to 65535. *fixed*
-	sends from the tunnel's port, as a NAT or a stateful firewall needs.
+*source-port* (default: *flow*)
+	*flow* hashes the inner flow over a bounded pool in 49152 to 65535. *fixed* sends from the tunnel's port, as a NAT or a stateful firewall needs.
 
-*rate-limit* (none)
-	A token bucket for what we send, in outer octets. Peers share the tunnel's
-	bucket unless they have this key themselves.
+*rate-limit* (default: none)
+	A token bucket for what we send, in outer octets. Peers share the tunnel's bucket unless they have this key themselves.
 
 *rate-limit.rate* (required)
 	*1kbit* to *1tbit*.
 
-*rate-limit.burst* (20 ms of the rate, and at least 256kb)
-	From one full packet to *4gb*. TCP needs well over *64kb*.
+*rate-limit.burst* (default: 20 ms of the rate, and at least *256kb*)
+	From one full packet up to *4gb*. TCP needs well over *64kb*.
 
-*shims* (none)
-	Shim headers for each packet that we send. Not with *rfc9300* or
-	*draft-lewis-02*.
+*shims* (default: none)
+	Shim headers for each packet that we send. Not with *rfc9300* or *draft-lewis-02*.
 
 *shims[].protocol* (required)
 	Its Next Protocol, 0x80 to 0xFF. 0xFE and 0xFF are for experiments.
 
-*shims[].type* (0)
+*shims[].type* (default: *0*)
 	Its Type, 0 to 255.
 
-*shims[].data* (none)
+*shims[].data* (default: none)
 	Its content in hex digits: whole 4-octet words.
 
-*ioam* (none)
-	Send a sequence number and a timestamp in an in-situ OAM shim. *{}* takes the
-	defaults.
+*ioam* (default: none)
+	Send a sequence number and a timestamp in an in-situ OAM shim. *{}* takes the defaults.
 
-*ioam.namespace* (0)
+*ioam.namespace* (default: *0*)
 	The IOAM namespace, 0 to 65535.
 
-*ioam.protocol* (0x81)
-	The shim's Next Protocol, 0x80 to 0xFF. RFC 9305 assigns none, so both ends
-	must agree.
+*ioam.protocol* (default: *0x81*)
+	The shim's Next Protocol, 0x80 to 0xFF. RFC 9305 assigns none, so both ends must agree.
 
-*probe* (none)
-	Probe each RLOC on UDP 4342, and stop using those that do not answer. *{}*
-	takes the defaults.
+*probe* (default: none)
+	Probe each RLOC on UDP 4342, and stop using those that do not answer. *{}* takes the defaults.
 
-*probe.interval* (1s)
+*probe.interval* (default: *1s*)
 	The time between probes, *10ms* to *1h*.
 
-*probe.misses* (3)
+*probe.misses* (default: *3*)
 	Unanswered probes in a row before an RLOC is down, 1 to 255.
 
-*locator-status* (false)
-	Send and honour locator status bits. For closed networks only. Not with
-	*draft-12*.
+*locator-status* (default: *false*)
+	Send and honour locator status bits. For closed networks only. Not with *draft-12*.
 
-*echo-nonce* (false)
-	Test reachability with nonces in data packets. For closed networks only. Needs
-	*rfc9300* or *draft-07*; on a tunnel with *mapping*, it applies to the peers
-	whose dialect has a nonce.
+*echo-nonce* (default: *false*)
+	Test reachability with nonces in data packets. For closed networks only. Needs *rfc9300* or *draft-07*; on a tunnel with *mapping*, it applies to the peers whose dialect has a nonce.
 
 ## Peer
 
 Under *tunnels.NAME.peers.NAME*, together with the policy keys.
 
 *rlocs* (required)
-	Where the peer is. Each item is an address, a DNS name, or a map of the four
-	keys below.
+	Where the peer is. Each item is an address, a DNS name, or a map of the four keys below.
 
 *rlocs[].address* (required)
 	An IPv4 or IPv6 address, or a DNS name.
 
-*rlocs[].port* (the tunnel's)
+*rlocs[].port* (default: the tunnel's)
 	The peer's UDP port.
 
-*rlocs[].priority* (1)
+*rlocs[].priority* (default: *1*)
 	0 to 255; the lowest wins. 255 is never sent to, but is accepted as a source.
 
-*rlocs[].weight* (100)
+*rlocs[].weight* (default: *100*)
 	0 to 255: its share of the flows among RLOCs of equal priority.
 
-*prefixes* (none)
+*prefixes* (default: none)
 	The networks behind it. The longest prefix wins. tun only.
 
-*macs* (none)
+*macs* (default: none)
 	Static MAC addresses behind it, beside the learned ones. tap only.
 
-*paths* (none)
+*paths* (default: none)
 	The service paths that go to it. nsh only.
 
 *paths[].spi* (required)
 	Service Path Identifier, 0 to 16777215.
 
-*paths[].si* (none)
+*paths[].si* (default: none)
 	Service Index, 0 to 255. With none, any index that no other path names.
 
 ## Mapping
 
 Under *tunnels.NAME.mapping*.
 
-*resolvers* (none)
+*resolvers* (default: none)
 	The addresses of the map resolvers that we ask.
 
-*servers* (none)
+*servers* (default: none)
 	The map servers that we register with.
 
 *servers[].address* (required)
@@ -292,54 +260,50 @@ Under *tunnels.NAME.mapping*.
 	The shared secret. Give this or *key-file*.
 
 *servers[].key-file*
-	A file that holds the key. A relative path starts at the configuration's
-	directory.
+	A file that holds the key. A relative path starts at the configuration's directory.
 
-*servers[].algorithm* (sha256)
+*servers[].algorithm* (default: *sha256*)
 	The HMAC: *sha1* or *sha256*.
 
-*servers[].proxy-reply* (false)
+*servers[].proxy-reply* (default: *false*)
 	Ask the server to answer Map-Requests for us.
 
-*register* (none)
-	Our EIDs: prefixes on a tun, MAC addresses on a tap. Their locators are
-	*local*, or without it our source address towards the server.
+*register* (default: none)
+	Our EIDs: prefixes on a tun, MAC addresses on a tap. Their locators are *local*, or without it our source address towards the server.
 
-*resolve* (none)
+*resolve* (default: none)
 	The prefixes that we ask about. They are routed to the device. tun only.
 
-*proxy-etrs* (none)
+*proxy-etrs* (default: none)
 	Where to send packets for which the mapping system has no locator. tun only.
 
-*advertise-gpe* (false)
-	Say in our records that we speak LISP-GPE. Older routers cannot parse such
-	records.
+*advertise-gpe* (default: *false*)
+	Say in our records that we speak LISP-GPE. Older routers cannot parse such records.
 
-*map-version* (0)
-	The version of our records (RFC 9302), 1 to 4095. 0 switches map-versioning
-	off.
+*map-version* (default: *0*)
+	The version of our records (RFC 9302), 0 to 4095. 0 switches map-versioning off.
 
-*record-ttl* (10m)
+*record-ttl* (default: *10m*)
 	How long others may cache our records: whole minutes, *1m* to *7d*.
 
-*register-interval* (1m)
+*register-interval* (default: *1m*)
 	The time between registrations, *100ms* to *1h*.
 
-*cache-limit* (16384)
+*cache-limit* (default: *16384*)
 	The most entries in the map cache, 1 to 1000000.
 
 ## Map server
 
 Under *map-server*.
 
-*listen* (any)
+*listen* (default: any)
 	The addresses to serve on, at UDP 4342.
 
-*registration-timeout* (3m)
-	Forget a registration that is not renewed in this time, *100ms* to *1d*.
-
-*sites* (none)
+*sites* (default: none)
 	Who may register, by name.
+
+*registration-timeout* (default: *3m*)
+	Forget a registration that is not renewed in this time, *100ms* to *1d*.
 
 ## Site
 
@@ -349,21 +313,19 @@ Under *map-server.sites.NAME*. A site needs *prefixes* or *macs*.
 	The shared secret, for either algorithm. Give this or *key-file*.
 
 *key-file*
-	A file that holds the key. A relative path starts at the configuration's
-	directory.
+	A file that holds the key. A relative path starts at the configuration's directory.
 
-*iid* (0)
+*iid* (default: *0*)
 	The instance that it registers in, 0 to 16777215.
 
-*prefixes* (none)
+*prefixes* (default: none)
 	The prefixes that it may register, and any more specific ones.
 
-*macs* (none)
+*macs* (default: none)
 	The MAC addresses that it may register.
 
-*replay-check* (true)
-	Require the nonces of its Map-Registers to rise. Set *false* for routers whose
-	nonces do not.
+*replay-check* (default: *true*)
+	Require the nonces of its Map-Registers to rise. Set *false* for routers whose nonces do not.
 
 # VALUES
 
@@ -371,28 +333,22 @@ Lists
 	A single value may stand for a list of one.
 
 none
-	*none*, *null* or *~* switches off a key whose default is none. On a peer it
-	overrides the tunnel's value.
+	*none*, *null* or *~* switches off a key whose default is none. On a peer it overrides the tunnel's value.
 
 Numbers
-	Decimal, or hexadecimal after *0x*. *010* is refused, because YAML versions
-	disagree on its value.
+	Decimal, or hexadecimal after *0x*. *010* is refused, because YAML versions disagree on its value.
 
 Booleans
 	*true*, *yes* or *on*; *false*, *no* or *off*.
 
 Times
-	A number and a unit: *ms*, *s*, *m* or *min*, *h*, *d*. For example *250ms* or
-	*1.5s*.
+	A number and a unit: *ms*, *s*, *m* or *min*, *h*, *d*. For example *250ms* or *1.5s*.
 
 Rates
-	As in tc: *bit*, *kbit*, *mbit*, *gbit* and *tbit* step by 1000, and *kibit* to
-	*tibit* by 1024. A bare number is bits a second. *bps*, *kbps*, *mbps* and the
-	like count octets, and draw a warning.
+	As in tc: *bit*, *kbit*, *mbit*, *gbit* and *tbit* step by 1000, and *kibit* to *tibit* by 1024. A bare number is bits a second. *bps*, *kbps*, *mbps* and the like count octets, and draw a warning.
 
 Sizes
-	As in tc: *b* or a bare number is octets; *kb*, *mb* and *gb* (or *k*, *m*,
-	*g*) step by 1024. *kbit*, *mbit* and *gbit* are an eighth of those.
+	As in tc: *b* or a bare number is octets; *kb*, *mb* and *gb* (or *k*, *m*, *g*) step by 1024. *kbit*, *mbit* and *gbit* are an eighth of those.
 
 DSCP
 	0 to 63, or *cs0* to *cs7*, *af11* to *af43*, *ef*, *va*, *le*, *be*.
@@ -401,63 +357,93 @@ Prefixes
 	An address and a length, without host bits. A bare address is one host.
 
 Secrets
-	One line of at most 1024 octets. Put a *key* in quotes if it holds punctuation.
-	A *key-file* loses its trailing white space, and is read again at each reload.
+	One line of at most 1024 octets. Put a *key* in quotes if it holds punctuation. A *key-file* loses its trailing white space, and is read again at each reload.
 
 # SYNTAX
 
-The file is UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, with any
-line ending. JSON is read too.
+- The file is UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, with any line ending. JSON is read
+  too.
+- Keys are in lower case. Keywords, units and hex digits may be in either case.
+- Values are read as typed. MAC addresses, IPv6 addresses (*2001:db8::* and *[::1]:9341* too) and peers named
+  *no* or *010* need no quotes, though other YAML tools may want them.
+- Anchors, aliases and merge keys (*<<*) work. Top-level keys that start with *x-* are ignored, and can hold
+  anchors.
+- A tab in the indentation, a non-breaking space, a curly quote, a second document and a custom tag are
+  errors.
 
-Keys are in lower case. Keywords, units and hex digits may be in either case.
+```
+x-branch: &branch
+  rate-limit: {rate: 20mbit}
+  probe: {interval: 2s}
 
-Values are read as typed. MAC addresses, IPv6 addresses (*2001:db8::* and
-*[::1]:9341* too) and peers named *no* or *010* need no quotes, though other
-YAML tools may want them.
-
-Anchors, aliases and merge keys (*<<*) work. Top-level keys that start with *x-*
-are ignored, and can hold anchors.
-
-A tab in the indentation, a non-breaking space, a curly quote, a second document
-and a custom tag are errors.
+tunnels:
+  hub:
+    peers:
+      lyon: {<<: *branch, rlocs: 192.0.2.2, prefixes: 10.2.0.0/16}
+      nice: {<<: *branch, rlocs: nice.example.net, prefixes: 10.3.0.0/16, probe: none}
+```
 
 # ERRORS
 
-These are refused:
+Each error names the file, line, column and key:
+
+```
+lispgped.yaml:4:5: tunnels.blue: unknown key "peer"; did you mean "peers"?
+```
+
+One run lists them all, except that broken YAML must be mended before keys are checked. These are refused:
 
 - an unknown or repeated key, a key of another mode, or a value out of range
 - a file with neither tunnels nor a map server
-- two tunnels with one IID on one address and port, counting the IIDs in
-  *vlans*, and no IID as 0
-- one prefix, MAC address or path on two peers of a tunnel, or one RLOC and port
-  on two peers of a tap
-- an RLOC that is multicast, unspecified, IPv4-mapped, link-local IPv6, or the
-  tunnel's own address and port
-- a peer whose RLOCs all have priority 255, or an address family that *local*
-  lacks
-- a dialect that cannot carry the tunnel's payload, shims, nonces or locator
-  status bits
+- two tunnels with one IID on one address and port, counting the IIDs in *vlans*, and no IID as 0
+- one prefix, MAC address or path on two peers of a tunnel, or one RLOC and port on two peers of a tap
+- an RLOC that is multicast, unspecified, IPv4-mapped, link-local IPv6, or the tunnel's own address and port
+- a peer whose RLOCs all have priority 255, or an address family that *local* lacks
+- a dialect that cannot carry the tunnel's payload, shims, nonces or locator status bits
 - IPv6 addresses or prefixes with an *mtu* below 1280
 - a tunnel on port 4342 while *mapping*, *probe* or *map-server* is in use
 - a *key-file* that cannot be read
 
-What works but is probably not meant draws a warning, such as one prefix routed
-by two tunnels in one table.
+What works but is probably not meant draws a warning, such as one prefix routed by two tunnels in one table.
 
 # LIMITS
 
-- File size: 32 MiB
-- Nesting: 32 levels
-- Keys and values, with aliases expanded: 2000000
-- Punctuation marks in one bracket that starts a line: about 250000
-- Tunnels: 4096
-- Peers of a tunnel; sites: 65535
-- Prefixes, MAC addresses or paths in one list: 1000000
-- A tunnel's addresses; the EIDs that it registers: 4096
-- RLOCs of a peer; each other list of underlay addresses: 32
-- Shims in a packet, with the IOAM shim: 16, of 1024 octets in all
-- Errors listed in one run: 200
+The most that is accepted:
 
+File size
+	32 MiB
+
+Nesting
+	32 levels
+
+Keys and values, with aliases expanded
+	2000000
+
+Punctuation marks in one bracket that starts a line
+	about 250000
+
+Tunnels
+	4096
+
+Peers of a tunnel; sites
+	65535
+
+Prefixes, MAC addresses or paths in one list
+	1000000
+
+A tunnel's addresses; the EIDs that it registers
+	4096
+
+RLOCs of a peer; each other list of underlay addresses
+	32
+
+Shims in a packet, with the IOAM shim
+	16, of 1024 octets in all
+
+Errors listed in one run
+	200
+
+; End of the generated text.
 # SEE ALSO
 
 *lispgped*(8), *tc*(8), RFC 9305, RFC 9300, RFC 9301

@@ -1,18 +1,31 @@
 #include "lispgped/config/keys.hpp"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <stdexcept>
 #include <string>
 
+#include "lispgped/config/catalogue/parts.hpp"
+#include "lispgped/config/names.hpp"
 #include "lispgped/config/text/unicode.hpp"
 
 namespace lispgped::config {
 namespace {
 
-std::vector<std::string_view> with_policy(std::vector<std::string_view> keys) {
-    keys.insert(keys.end(), {"dialect", "dscp", "ttl", "ecn", "zero-checksum", "source-port", "rate-limit",
-                             "shims", "ioam", "probe", "locator-status", "echo-nonce"});
-    return keys;
+std::vector<KeySet> gather_catalogue() {
+    using namespace catalogue;
+    std::vector<KeySet> sets;
+    for (const auto part : {top_level_keys, daemon_keys, tunnel_keys, policy_keys, outer_header_keys,
+                            pacing_keys, shim_keys, peer_keys, mapping_keys, map_server_keys}) {
+        for (auto& set : part()) sets.push_back(std::move(set));
+    }
+    for (auto& set : sets) {
+        for (const auto& other : sets) {
+            if (other.name == set.includes) set.included = &other;
+        }
+    }
+    return sets;
 }
 
 /// Insertions, deletions, replacements and swaps of neighbours.
@@ -38,36 +51,23 @@ std::size_t edit_distance(std::string_view from, std::string_view to) {
 
 }  // namespace
 
-bool KeySet::has(std::string_view key) const {
-    return std::find(keys.begin(), keys.end(), key) != keys.end();
+const Key* KeySet::find(std::string_view key) const {
+    for (const auto& own : keys) {
+        if (own.name == key) return &own;
+    }
+    return included != nullptr ? included->find(key) : nullptr;
+}
+
+std::vector<std::string_view> KeySet::names() const {
+    std::vector<std::string_view> all;
+    for (const auto* set = this; set != nullptr; set = set->included) {
+        for (const auto& key : set->keys) all.push_back(key.name);
+    }
+    return all;
 }
 
 std::span<const KeySet> key_sets() {
-    static const std::vector<KeySet> sets{
-        {"file", "at the top level", {"version", "daemon", "tunnels", "map-server"}},
-        {"daemon", "under daemon", {"socket", "log-level", "log-ecn", "workers", "offload", "metrics"}},
-        {"tunnel", "in a tunnel",
-         with_policy({"mode", "iid", "port", "local", "addresses", "mtu", "routes", "table", "bridge",
-                      "vlans", "mac", "learning", "source-check", "peers", "mapping"})},
-        {"peer", "in a peer", with_policy({"rlocs", "prefixes", "macs", "paths"})},
-        {"rloc", "in an item of rlocs", {"address", "port", "priority", "weight"}},
-        {"path", "in an item of paths", {"spi", "si"}},
-        {"learning", "under learning", {"ageing", "limit"}},
-        {"dscp", "under dscp", {"model", "value", "map", "pcp"}},
-        {"ttl", "under ttl", {"model", "value"}},
-        {"zero-checksum", "under zero-checksum", {"send", "accept"}},
-        {"rate-limit", "under rate-limit", {"rate", "burst"}},
-        {"shim", "in an item of shims", {"protocol", "type", "data"}},
-        {"ioam", "under ioam", {"namespace", "protocol"}},
-        {"probe", "under probe", {"interval", "misses"}},
-        {"mapping",
-         "under mapping",
-         {"resolvers", "servers", "register", "resolve", "proxy-etrs", "advertise-gpe", "map-version",
-          "record-ttl", "register-interval", "cache-limit"}},
-        {"server", "in an item of servers", {"address", "key", "key-file", "algorithm", "proxy-reply"}},
-        {"map-server", "under map-server", {"listen", "sites", "registration-timeout"}},
-        {"site", "in a site", {"key", "key-file", "iid", "prefixes", "macs", "replay-check"}},
-    };
+    static const auto sets = gather_catalogue();
     return sets;
 }
 
@@ -76,6 +76,24 @@ const KeySet& key_set(std::string_view name) {
         if (set.name == name) return set;
     }
     throw std::logic_error("no key set is named " + std::string(name));
+}
+
+std::string in_words(std::span<const std::string_view> words, std::string_view conjunction,
+                     std::string_view quote) {
+    std::string text;
+    for (std::size_t index = 0; index < words.size(); ++index) {
+        if (index > 0) text += index + 1 < words.size() ? ", " : fmt::format(" {} ", conjunction);
+        text += fmt::format("{0}{1}{0}", quote, words[index]);
+    }
+    return text;
+}
+
+std::string in_words(Modes modes, std::string_view conjunction) {
+    std::vector<std::string_view> words;
+    for (const auto mode : {Mode::tun, Mode::tap, Mode::nsh}) {
+        if (is_among(mode, modes)) words.push_back(name(mode));
+    }
+    return in_words(words, conjunction);
 }
 
 std::string_view nearest_word(std::string_view typed, std::span<const std::string_view> words) {

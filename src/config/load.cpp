@@ -38,7 +38,7 @@ Settings read_settings(const Field& root) {
     std::vector<TunnelDraft> drafts;
     const auto tunnels = section.find("tunnels");
     if (tunnels) {
-        for (const auto& entry : named_entries(*tunnels, "tunnel", limits::tunnels)) {
+        for (const auto& entry : named_entries(*tunnels, "tunnel")) {
             drafts.push_back(read_tunnel(entry));
         }
     }

@@ -1,7 +1,6 @@
 #include <fmt/core.h>
 #include <sys/un.h>
 
-#include "lispgped/config/names.hpp"
 #include "lispgped/config/readers/readers.hpp"
 #include "lispgped/config/readers/values.hpp"
 #include "lispgped/config/text/unicode.hpp"
@@ -36,11 +35,9 @@ Daemon read_daemon(const Field& field) {
     if (field.is_empty()) return daemon;
     const Section section(field, "daemon");
     section.read("socket", daemon.socket, to_socket_path);
-    section.read("log-level", daemon.log_level, keyword_in(log_level_names));
+    section.read("log-level", daemon.log_level, to_keyword);
     section.read("log-ecn", daemon.log_ecn, to_boolean);
-    if (const auto workers = section.find("workers"); workers && !workers->is("auto")) {
-        daemon.workers = to_number(*workers, 1, max_workers, "auto");
-    }
+    section.read_optional("workers", daemon.workers, to_number);
     section.read("offload", daemon.offload, to_offload);
     section.read_optional("metrics", daemon.metrics, to_endpoint);
     return daemon;

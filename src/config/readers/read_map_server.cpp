@@ -2,7 +2,6 @@
 
 #include <map>
 
-#include "lispgped/config/limits.hpp"
 #include "lispgped/config/readers/readers.hpp"
 #include "lispgped/config/readers/values.hpp"
 #include "lispgped/config/text/unicode.hpp"
@@ -33,8 +32,8 @@ Site read_site(const Field& field, SiteOwners& owners) {
             return eid;
         };
     };
-    site.prefixes = to_distinct_list(section.find("prefixes"), limits::eids, claiming(to_prefix));
-    site.macs = to_distinct_list(section.find("macs"), limits::eids, claiming(to_mac));
+    site.prefixes = to_distinct_list(section.find("prefixes"), claiming(to_prefix));
+    site.macs = to_distinct_list(section.find("macs"), claiming(to_mac));
     if (section.intact() && watch.clean() && site.prefixes.empty() && site.macs.empty()) {
         field.error("this site could register nothing; give it prefixes or macs");
     }
@@ -47,17 +46,14 @@ Site read_site(const Field& field, SiteOwners& owners) {
 std::optional<MapServer> read_map_server(const Field& field) {
     const Section section(field, "map-server");
     MapServer server;
-    if (const auto listen = section.find("listen"); listen && !listen->is("any")) {
-        server.listen = to_distinct_list(listen, limits::rlocs, to_underlay_address);
-    }
+    server.listen = to_distinct_list(section.find("listen"), to_underlay_address);
     if (const auto sites = section.find("sites")) {
         SiteOwners owners;
-        for (const auto& entry : named_entries(*sites, "site", limits::peers)) {
+        for (const auto& entry : named_entries(*sites, "site")) {
             server.sites.push_back(read_site(entry, owners));
         }
     }
-    section.read("registration-timeout", server.registration_timeout,
-                 duration_in(Duration{100}, std::chrono::days{1}));
+    section.read("registration-timeout", server.registration_timeout, to_duration);
     return server;
 }
 

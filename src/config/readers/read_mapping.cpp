@@ -1,8 +1,6 @@
 #include <algorithm>
 #include <set>
 
-#include "lispgped/config/limits.hpp"
-#include "lispgped/config/names.hpp"
 #include "lispgped/config/readers/readers.hpp"
 #include "lispgped/config/readers/values.hpp"
 
@@ -21,16 +19,16 @@ std::optional<wire::IpAddress> to_reachable_address(const Field& field, const Tu
 std::vector<Registrar> read_registrars(const Field& field, const TunnelDraft& draft) {
     std::vector<Registrar> registrars;
     std::set<wire::IpAddress> seen;
-    for (const auto& item : field.items(limits::rlocs)) {
+    for (const auto& item : field.items()) {
         const Section section(item, "server");
         auto& registrar = registrars.emplace_back();
-        const auto given = section.require("address");
+        const auto given = section.find("address");
         if (const auto address = given ? to_reachable_address(*given, draft) : std::nullopt) {
             registrar.address = *address;
             if (!seen.insert(*address).second) given->error(address->to_string() + " is listed twice");
         }
         registrar.key = read_secret(section);
-        section.read("algorithm", registrar.algorithm, keyword_in(algorithm_names));
+        section.read("algorithm", registrar.algorithm, to_keyword);
         section.read("proxy-reply", registrar.proxy_reply, to_boolean);
     }
     return registrars;
@@ -43,16 +41,6 @@ std::optional<Eid> to_own_eid(const Field& field, const TunnelDraft& draft) {
     const auto prefix = to_prefix(field);
     if (prefix) draft.check_fits_mtu(*prefix);
     return prefix;
-}
-
-void read_mapping_timers(const Section& section, Mapping& mapping) {
-    using std::chrono::minutes;
-    if (const auto ttl = section.find("record-ttl")) {
-        const auto time = to_duration(*ttl, minutes{1}, std::chrono::days{7}, minutes{1});
-        if (time) mapping.record_ttl = std::chrono::duration_cast<minutes>(*time);
-    }
-    section.read("register-interval", mapping.register_interval,
-                 duration_in(Duration{100}, std::chrono::hours{1}));
 }
 
 void check_mapping_is_complete(const Section& section, const Mapping& mapping) {
@@ -71,21 +59,21 @@ std::optional<Mapping> read_mapping(const Field& field, TunnelDraft& draft) {
     const Section section(field, "mapping");
     const auto reachable = [&](const Field& item) { return to_reachable_address(item, draft); };
     Mapping mapping;
-    mapping.resolvers = to_distinct_list(section.find("resolvers"), limits::rlocs, reachable);
+    mapping.resolvers = to_distinct_list(section.find("resolvers"), reachable);
     if (const auto servers = section.find("servers")) mapping.servers = read_registrars(*servers, draft);
-    mapping.registered = to_distinct_list(section.find("register"), limits::own_eids,
+    mapping.registered = to_distinct_list(section.find("register"),
                                           [&](const Field& item) { return to_own_eid(item, draft); });
-    mapping.resolve = to_distinct_list(draft.find_for({Mode::tun}, section, "resolve"), limits::eids,
-                                       [&](const Field& item) { return draft.to_route(item); });
-    mapping.proxy_etrs =
-        to_distinct_list(draft.find_for({Mode::tun}, section, "proxy-etrs"), limits::rlocs, reachable);
+    mapping.resolve =
+        to_distinct_list(section.find("resolve"), [&](const Field& item) { return draft.to_route(item); });
+    mapping.proxy_etrs = to_distinct_list(section.find("proxy-etrs"), reachable);
     if (watch.clean()) check_mapping_is_complete(section, mapping);
     section.read("advertise-gpe", mapping.advertise_gpe, to_boolean);
-    if (const auto version = section.find("map-version"); version && !version->is_none()) {
-        section.read("map-version", mapping.map_version, number_in(0, 4095));
+    if (const auto version = section.find("map-version"); version && !version->is_unset()) {
+        section.read("map-version", mapping.map_version, to_number);
     }
-    read_mapping_timers(section, mapping);
-    section.read("cache-limit", mapping.cache_limit, number_in(1, limits::eids));
+    section.read("record-ttl", mapping.record_ttl, to_whole<std::chrono::minutes>);
+    section.read("register-interval", mapping.register_interval, to_duration);
+    section.read("cache-limit", mapping.cache_limit, to_number);
     return mapping;
 }
 

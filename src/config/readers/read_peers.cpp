@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <map>
 
-#include "lispgped/config/limits.hpp"
 #include "lispgped/config/readers/readers.hpp"
 #include "lispgped/config/readers/values.hpp"
 #include "lispgped/config/text/unicode.hpp"
@@ -16,11 +15,10 @@ std::optional<Rloc> to_rloc(const Field& field, std::uint16_t tunnel_port) {
     Rloc rloc{.port = tunnel_port};
     if (field.is_map()) {
         const Section section(field, "rloc");
-        section.require("address");
         section.read("address", rloc.host, to_host);
-        section.read("port", rloc.port, number_in(1, 0xffff));
-        section.read("priority", rloc.priority, number_in(0, 255));
-        section.read("weight", rloc.weight, number_in(0, 255));
+        section.read("port", rloc.port, to_number);
+        section.read("priority", rloc.priority, to_number);
+        section.read("weight", rloc.weight, to_number);
     } else if (auto host = to_host(field)) {
         rloc.host = std::move(*host);
     }
@@ -31,9 +29,8 @@ std::optional<ServicePath> to_service_path(const Field& field) {
     const ErrorWatch watch(field);
     const Section section(field, "path");
     ServicePath path;
-    section.require("spi");
-    section.read("spi", path.spi, number_in(0, 0xffffff));
-    section.read_optional("si", path.si, number_in(0, 255));
+    section.read("spi", path.spi, to_number);
+    section.read_optional("si", path.si, to_number);
     return watch.clean() ? std::optional(path) : std::nullopt;
 }
 
@@ -46,17 +43,17 @@ public:
         const Section section(field, "peer");
         name_ = field.key();
         Peer peer{.name = std::string(name_)};
-        if (const auto rlocs = section.require("rlocs")) peer.rlocs = read_rlocs(*rlocs);
-        for (const auto& item : eids(section, "prefixes", Mode::tun)) {
+        if (const auto rlocs = section.find("rlocs")) peer.rlocs = read_rlocs(*rlocs);
+        for (const auto& item : eids(section, "prefixes")) {
             const auto prefix = draft_.to_route(item);
             if (prefix && claim(prefixes_, *prefix, item, item.text())) peer.prefixes.push_back(*prefix);
         }
-        for (const auto& item : eids(section, "macs", Mode::tap)) {
+        for (const auto& item : eids(section, "macs")) {
             const auto mac = to_mac(item);
             if (mac && mac == draft_.tunnel.mac) item.error("this is the tunnel's own mac");
             if (mac && claim(macs_, *mac, item, item.text())) peer.macs.push_back(*mac);
         }
-        for (const auto& item : eids(section, "paths", Mode::nsh)) {
+        for (const auto& item : eids(section, "paths")) {
             const auto path = to_service_path(item);
             if (path && claim(paths_, {path->spi, path->si}, item, "this path")) peer.paths.push_back(*path);
         }
@@ -82,9 +79,9 @@ private:
         return false;
     }
 
-    std::vector<Field> eids(const Section& section, std::string_view key, Mode mode) const {
-        const auto field = draft_.find_for({mode}, section, key);
-        return field ? field->items(limits::eids) : std::vector<Field>{};
+    static std::vector<Field> eids(const Section& section, std::string_view key) {
+        const auto field = section.find(key);
+        return field ? field->items() : std::vector<Field>{};
     }
 
     std::vector<Rloc> read_rlocs(const Field& field) {
@@ -93,7 +90,7 @@ private:
         // On a tap, two peers at one RLOC would get each broadcast twice, and could not be told apart.
         if (tunnel.mode != Mode::tap) rlocs_.clear();
         std::vector<Rloc> rlocs;
-        for (const auto& item : field.items(limits::rlocs)) {
+        for (const auto& item : field.items()) {
             const auto rloc = to_rloc(item, tunnel.port);
             if (!rloc) continue;
             const auto* address = std::get_if<wire::IpAddress>(&rloc->host);
@@ -141,7 +138,7 @@ private:
 
 void read_peers(const Field& field, TunnelDraft& draft) {
     PeerReader reader(draft);
-    for (const auto& entry : named_entries(field, "peer", limits::peers)) {
+    for (const auto& entry : named_entries(field, "peer")) {
         draft.tunnel.peers.push_back(reader.read(entry));
     }
 }

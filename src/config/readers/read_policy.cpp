@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <charconv>
 
-#include "lispgped/config/limits.hpp"
-#include "lispgped/config/names.hpp"
 #include "lispgped/config/readers/readers.hpp"
 #include "lispgped/config/readers/values.hpp"
 #include "lispgped/config/text/unicode.hpp"
@@ -15,11 +13,9 @@ namespace {
 
 /// `implied`: the section sets an outer value, which without a model means pipe.
 std::optional<Model> read_model(const Section& section, bool implied) {
-    const auto field = section.find("model");
-    if (!field) return implied ? std::optional(Model::pipe) : std::nullopt;
-    if (field->is("auto")) return std::nullopt;
-    const auto index = to_keyword(*field, model_names, "auto");
-    return index ? std::optional(static_cast<Model>(*index)) : std::nullopt;
+    auto model = implied ? std::optional(Model::pipe) : std::nullopt;
+    section.read_optional("model", model, to_keyword);
+    return model;
 }
 
 template <typename Key, typename ParseKey>
@@ -39,11 +35,12 @@ std::map<Key, wire::Dscp> read_dscp_table(const std::optional<Field>& field, Par
 DscpPolicy read_dscp(const Field& field, const TunnelDraft& draft) {
     const Section section(field, "dscp");
     DscpPolicy dscp;
-    const auto value = section.find("value");
-    dscp.model = read_model(section, value || section.find("map") || section.find("pcp"));
-    if (value) dscp.value = value->is("inherit") ? std::nullopt : to_dscp(*value);
+    dscp.model =
+        read_model(section, section.mentions("value") || section.mentions("map") || section.mentions("pcp"));
+    section.read_optional("value", dscp.value, to_dscp);
     dscp.map = read_dscp_table<wire::Dscp>(section.find("map"), to_dscp);
-    dscp.pcp = read_dscp_table<std::uint8_t>(draft.find_for({Mode::tap}, section, "pcp"), number_in(0, 7));
+    dscp.pcp = read_dscp_table<std::uint8_t>(
+        section.find("pcp"), [](const Field& priority) { return to_number_in(priority, 0, 7); });
     if (dscp.model == Model::uniform &&
         (!dscp.map.empty() || (draft.tunnel.mode == Mode::tun && dscp.value > wire::Dscp{0}))) {
         field.warning("uniform copies the DSCP of an IP packet, whatever value and map say");
@@ -54,8 +51,8 @@ DscpPolicy read_dscp(const Field& field, const TunnelDraft& draft) {
 std::optional<TtlPolicy> to_ttl(const Field& field) {
     const Section section(field, "ttl");
     TtlPolicy ttl;
-    ttl.model = read_model(section, section.find("value").has_value());
-    section.read("value", ttl.value, number_in(1, 255));
+    ttl.model = read_model(section, section.mentions("value"));
+    section.read("value", ttl.value, to_number);
     return ttl;
 }
 
@@ -69,8 +66,9 @@ std::optional<ZeroChecksum> to_zero_checksum(const Field& field) {
 
 std::optional<std::uint64_t> to_rate(const Field& field) {
     const auto rate = parse_quantity(field.text(), rate_units()).value_or(0);
-    if (rate < 1000 || rate > 1'000'000'000'000)
-        return field.expected("a rate from 1kbit to 1tbit, such as 100mbit");
+    if (rate < field.type().least || rate > field.type().most) {
+        return field.expected(fmt::format("a rate from {}, such as 100mbit", field.type().range()));
+    }
     if (lower_case(field.text()).ends_with("bps")) {
         field.warning(
             fmt::format("as in tc, bps counts octets, so {} is {}", field.text(), format_rate(rate)));
@@ -80,8 +78,9 @@ std::optional<std::uint64_t> to_rate(const Field& field) {
 
 std::optional<std::uint64_t> to_burst(const Field& field) {
     const auto burst = parse_quantity(field.text(), size_units()).value_or(0);
-    if (burst == 0 || burst > std::uint64_t{4} << 30)
-        return field.expected("a size up to 4gb, such as 256kb");
+    if (burst < field.type().least || burst > field.type().most) {
+        return field.expected(fmt::format("a size {}, such as 256kb", field.type().range()));
+    }
     return burst;
 }
 
@@ -89,7 +88,6 @@ std::optional<RateLimit> to_rate_limit(const Field& field) {
     const ErrorWatch watch(field);
     const Section section(field, "rate-limit");
     RateLimit limit;
-    section.require("rate");
     section.read("rate", limit.bits_per_second, to_rate);
     // 20 ms of the rate, and room for a few of TCP's 64 KiB super-packets.
     limit.burst_octets = std::max<std::uint64_t>(limit.bits_per_second / 8 / 50, 256 << 10);
@@ -122,18 +120,13 @@ std::optional<std::vector<std::uint8_t>> to_shim_data(const Field& field) {
     return data;
 }
 
-std::optional<std::uint32_t> to_shim_protocol(const Field& field) {
-    return to_number(field, 0x80, 0xff, "0x80 to 0xFF");
-}
-
 std::optional<std::vector<Shim>> to_shims(const Field& field) {
     std::vector<Shim> shims;
-    for (const auto& item : field.items(limits::shims)) {
+    for (const auto& item : field.items()) {
         const Section section(item, "shim");
         auto& shim = shims.emplace_back();
-        section.require("protocol");
-        section.read("protocol", shim.protocol, to_shim_protocol);
-        section.read("type", shim.type, number_in(0, 255));
+        section.read("protocol", shim.protocol, to_number);
+        section.read("type", shim.type, to_number);
         section.read("data", shim.data, to_shim_data);
     }
     return shims;
@@ -142,16 +135,16 @@ std::optional<std::vector<Shim>> to_shims(const Field& field) {
 std::optional<Ioam> to_ioam(const Field& field) {
     const Section section(field, "ioam");
     Ioam ioam;
-    section.read("namespace", ioam.namespace_id, number_in(0, 0xffff));
-    section.read("protocol", ioam.protocol, to_shim_protocol);
+    section.read("namespace", ioam.namespace_id, to_number);
+    section.read("protocol", ioam.protocol, to_number);
     return field.is_map() ? std::optional(ioam) : std::nullopt;
 }
 
 std::optional<Probe> to_probe(const Field& field) {
     const Section section(field, "probe");
     Probe probe;
-    section.read("interval", probe.interval, duration_in(Duration{10}, std::chrono::hours{1}));
-    section.read("misses", probe.misses, number_in(1, 255));
+    section.read("interval", probe.interval, to_duration);
+    section.read("misses", probe.misses, to_number);
     return field.is_map() ? std::optional(probe) : std::nullopt;
 }
 
@@ -159,12 +152,12 @@ std::optional<Probe> to_probe(const Field& field) {
 
 Policy read_policy(const Section& section, Policy inherited, const TunnelDraft& draft) {
     Policy policy = std::move(inherited);
-    section.read("dialect", policy.dialect, keyword_in(wire::dialect_names));
+    section.read("dialect", policy.dialect, to_keyword);
     if (const auto dscp = section.find("dscp")) policy.dscp = read_dscp(*dscp, draft);
     section.read("ttl", policy.ttl, to_ttl);
-    section.read("ecn", policy.ecn, keyword_in(ecn_mode_names));
+    section.read("ecn", policy.ecn, to_keyword);
     section.read("zero-checksum", policy.zero_checksum, to_zero_checksum);
-    section.read("source-port", policy.source_port, keyword_in(source_port_names));
+    section.read("source-port", policy.source_port, to_keyword);
     section.read_optional("rate-limit", policy.rate_limit, to_rate_limit);
     section.read("shims", policy.shims, to_shims);
     section.read_optional("ioam", policy.ioam, to_ioam);

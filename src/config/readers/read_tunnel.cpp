@@ -1,72 +1,58 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <limits>
 #include <set>
 
-#include "lispgped/config/limits.hpp"
-#include "lispgped/config/names.hpp"
 #include "lispgped/config/readers/readers.hpp"
 #include "lispgped/config/readers/values.hpp"
 
 namespace lispgped::config {
 namespace {
 
-constexpr unsigned least_mtu = 68;
 constexpr unsigned least_ipv6_mtu = 1280;
-/// Leaves room in one datagram for our headers, VLAN tags and the longest shims.
-constexpr unsigned most_mtu = 64000;
 
 std::optional<std::uint32_t> to_table(const Field& field) {
     constexpr std::uint32_t default_table = 253;
     constexpr std::uint32_t local_table = 255;
     if (field.is("main")) return main_table;
     if (field.is("default")) return default_table;
-    const auto table = to_number(field, 1, std::numeric_limits<std::uint32_t>::max(), "main");
+    const auto table = to_number(field);
     if (table != local_table) return table;
     field.error("table 255 is the kernel's own, for local addresses");
     return std::nullopt;
 }
 
 Learning read_learning(const Field& field) {
-    using std::chrono::seconds;
     const Section section(field, "learning");
     Learning learning;
-    if (const auto ageing = section.find("ageing")) {
-        const auto time = to_duration(*ageing, seconds{1}, std::chrono::days{7}, seconds{1});
-        if (time) learning.ageing = std::chrono::duration_cast<seconds>(*time);
-    }
-    section.read("limit", learning.limit, number_in(1, limits::eids));
+    section.read("ageing", learning.ageing, to_whole<std::chrono::seconds>);
+    section.read("limit", learning.limit, to_number);
     return learning;
 }
 
 /// The mode, and what selects the tunnel for a datagram.
 void read_identity(TunnelDraft& draft) {
-    const auto& section = draft.section;
+    auto& section = draft.section;
     auto& tunnel = draft.tunnel;
     const auto is_known = [&](std::string_view key, const auto& read) {
         const ErrorWatch watch(section.field());
         read();
         return watch.clean() && !section.has_mistyped(key);
     };
-    draft.mode_known = is_known("mode", [&] { section.read("mode", tunnel.mode, keyword_in(mode_names)); });
+    draft.mode_known = is_known("mode", [&] { section.read("mode", tunnel.mode, to_keyword); });
+    if (draft.mode_known) section.set_mode(tunnel.mode);
     draft.iid_known = is_known("iid", [&] { section.read_optional("iid", tunnel.iid, to_iid); });
-    draft.port_known = is_known("port", [&] { section.read("port", tunnel.port, number_in(1, 0xffff)); });
-    draft.local_known = is_known("local", [&] {
-        const auto local = section.find("local");
-        if (local && !local->is("any"))
-            tunnel.local = to_distinct_list(local, limits::rlocs, to_underlay_address);
-    });
+    draft.port_known = is_known("port", [&] { section.read("port", tunnel.port, to_number); });
+    draft.local_known = is_known(
+        "local", [&] { tunnel.local = to_distinct_list(section.find("local"), to_underlay_address); });
 }
 
 void read_device(TunnelDraft& draft) {
     const auto& section = draft.section;
     auto& tunnel = draft.tunnel;
-    if (const auto mtu = section.find("mtu"); mtu && !mtu->is("auto")) {
-        tunnel.mtu = to_number(*mtu, least_mtu, most_mtu, "auto");
-    }
+    section.read_optional("mtu", tunnel.mtu, to_number);
     std::set<wire::IpAddress> ipv6_addresses;
-    tunnel.addresses = to_distinct_list(section.find("addresses"), limits::own_eids, [&](const Field& item) {
+    tunnel.addresses = to_distinct_list(section.find("addresses"), [&](const Field& item) {
         auto prefix = to_device_address(item);
         if (!prefix || prefix->address.is_ipv4()) return prefix;
         draft.check_fits_mtu(*prefix);
@@ -74,18 +60,16 @@ void read_device(TunnelDraft& draft) {
         item.error(prefix->address.to_string() + " is listed twice");
         return std::optional<wire::Prefix>();
     });
-    if (draft.find_for({Mode::tun}, section, "routes")) section.read("routes", tunnel.routes, to_boolean);
-    if (draft.find_for({Mode::tun}, section, "table")) section.read("table", tunnel.table, to_table);
-    if (const auto mac = draft.find_for({Mode::tap, Mode::nsh}, section, "mac"); mac && !mac->is("auto")) {
-        tunnel.mac = to_mac(*mac);
-    }
+    section.read("routes", tunnel.routes, to_boolean);
+    section.read("table", tunnel.table, to_table);
+    section.read_optional("mac", tunnel.mac, to_mac);
 }
 
 void read_vlans(const Field& field, TunnelDraft& draft) {
     auto& tunnel = draft.tunnel;
     std::map<wire::Iid, std::string_view> vids;
     for (const auto& entry : field.entries()) {
-        const auto vid = to_number(entry.key_as_value(), 1, 4094);
+        const auto vid = to_number_in(entry.key_as_value(), 1, 4094);
         const auto iid = to_iid(entry);
         if (!vid || !iid) continue;
         if (!tunnel.vlans.emplace(static_cast<wire::Vid>(*vid), *iid).second) {
@@ -103,32 +87,18 @@ void read_vlans(const Field& field, TunnelDraft& draft) {
 void read_switching(TunnelDraft& draft) {
     const auto& section = draft.section;
     auto& tunnel = draft.tunnel;
-    if (const auto bridge = draft.find_for({Mode::tap}, section, "bridge")) {
-        section.read_optional("bridge", tunnel.bridge, to_device_name);
-        if (tunnel.bridge && !tunnel.addresses.empty()) {
-            bridge->warning(
-                "a port of a bridge gets no IP traffic of its own; put the addresses on the bridge");
-        }
+    section.read_optional("bridge", tunnel.bridge, to_device_name);
+    if (tunnel.bridge && !tunnel.addresses.empty()) {
+        section.find("bridge")->warning(
+            "a port of a bridge gets no IP traffic of its own; put the addresses on the bridge");
     }
-    if (const auto vlans = draft.find_for({Mode::tap}, section, "vlans")) read_vlans(*vlans, draft);
-    if (const auto learning = draft.find_for({Mode::tap}, section, "learning")) {
+    if (const auto vlans = section.find("vlans")) read_vlans(*vlans, draft);
+    if (const auto learning = section.find("learning")) {
         tunnel.learning = read_learning(*learning);
     }
 }
 
 }  // namespace
-
-std::optional<Field> TunnelDraft::find_for(std::initializer_list<Mode> modes, const Section& in,
-                                           std::string_view key) const {
-    const auto field = in.find(key);
-    if (!field || !mode_known || std::count(modes.begin(), modes.end(), tunnel.mode) > 0) return field;
-    if (field->says_nothing()) return std::nullopt;
-    std::string wanted;
-    for (const auto mode : modes) wanted += fmt::format("{}{}", wanted.empty() ? "" : " or ", name(mode));
-    field->key_error(
-        fmt::format("\"{}\" needs mode {}, and this tunnel's mode is {}", key, wanted, name(tunnel.mode)));
-    return std::nullopt;
-}
 
 std::optional<wire::Prefix> TunnelDraft::to_route(const Field& field) {
     const auto prefix = to_prefix(field);
@@ -160,12 +130,10 @@ TunnelDraft read_tunnel(const Field& field) {
     read_identity(draft);
     read_device(draft);
     read_switching(draft);
-    section.read("source-check", tunnel.source_check, keyword_in(source_check_names));
+    section.read("source-check", tunnel.source_check, to_keyword);
     tunnel.policy = read_policy(section, {}, draft);
-    if (draft.find_for({Mode::tun, Mode::tap}, section, "mapping")) {
-        section.read_optional("mapping", tunnel.mapping,
-                              [&](const Field& mapping) { return read_mapping(mapping, draft); });
-    }
+    section.read_optional("mapping", tunnel.mapping,
+                          [&](const Field& mapping) { return read_mapping(mapping, draft); });
     if (const auto peers = section.find("peers")) read_peers(*peers, draft);
     check_tunnel_policy(draft);
     return draft;

@@ -5,13 +5,22 @@
 #include <algorithm>
 #include <charconv>
 
+#include "lispgped/config/keys.hpp"
 #include "lispgped/config/text/unicode.hpp"
 #include "lispgped/config/units.hpp"
 
 namespace lispgped::config {
+namespace {
 
-std::optional<std::uint32_t> to_number(const Field& field, std::uint32_t least, std::uint32_t most,
-                                       std::string_view alternative) {
+std::nullopt_t expected_one_of(const Field& field, std::vector<std::string_view> words) {
+    words.insert(words.end(), field.type().words.begin(), field.type().words.end());
+    return field.expected(in_words(words, "or"));
+}
+
+}  // namespace
+
+std::optional<std::uint32_t> to_number_in(const Field& field, std::uint64_t least, std::uint64_t most,
+                                          std::string_view alternative) {
     auto digits = field.text();
     if (digits.starts_with('+')) digits.remove_prefix(1);
     const bool hexadecimal = digits.starts_with("0x") || digits.starts_with("0X");
@@ -32,6 +41,13 @@ std::optional<std::uint32_t> to_number(const Field& field, std::uint32_t least, 
     return number;
 }
 
+std::optional<std::uint32_t> to_number(const Field& field) {
+    const auto& type = field.type();
+    if (!type.words.empty()) return to_number_in(field, type.least, type.most, type.words.front());
+    return to_number_in(field, type.least, type.most,
+                        type.kind == Type::Kind::hexadecimal ? type.range() : "");
+}
+
 bool is_boolean(const Field& field, bool value) {
     if (value) return field.is("true") || field.is("yes") || field.is("on");
     return field.is("false") || field.is("no") || field.is("off");
@@ -40,44 +56,37 @@ bool is_boolean(const Field& field, bool value) {
 std::optional<bool> to_boolean(const Field& field) {
     if (is_boolean(field, true)) return true;
     if (is_boolean(field, false)) return false;
-    return field.expected("true or false");
+    return expected_one_of(field, {"true", "false"});
 }
 
-std::optional<std::size_t> to_keyword(const Field& field, std::span<const std::string_view> words,
-                                      std::string_view alternative) {
+std::optional<std::size_t> to_keyword(const Field& field) {
+    const auto words = field.type().choices;
     for (std::size_t index = 0; index < words.size(); ++index) {
         // A tool that rewrites YAML turns a plain `off` into `false`.
         if (field.is(words[index]) || (words[index] == "off" && is_boolean(field, false))) return index;
     }
-    std::vector<std::string_view> all(words.begin(), words.end());
-    if (!alternative.empty()) all.push_back(alternative);
-    std::string choice(all.front());
-    for (std::size_t index = 1; index < all.size(); ++index) {
-        choice += fmt::format("{}{}", index + 1 == all.size() ? " or " : ", ", all[index]);
-    }
-    return field.expected(choice);
+    return expected_one_of(field, {words.begin(), words.end()});
 }
 
-std::optional<Duration> to_duration(const Field& field, Duration least, Duration most, Duration step) {
+std::optional<Duration> to_duration(const Field& field) {
+    const auto& type = field.type();
     const auto milliseconds = parse_quantity(field.text(), time_units());
-    const Duration time{milliseconds.value_or(0)};
-    if (time < least || time > most) {
-        return field.expected(fmt::format("a time with its unit, from {} to {}", format_time(least.count()),
-                                          format_time(most.count())));
+    if (!milliseconds || *milliseconds < type.least || *milliseconds > type.most) {
+        return field.expected("a time with its unit, from " + type.range());
     }
-    if (time % step != Duration::zero()) return field.expected("a multiple of " + format_time(step.count()));
-    return time;
+    if (*milliseconds % type.step != 0) return field.expected("a multiple of " + format_time(type.step));
+    return Duration(*milliseconds);
 }
 
 std::optional<wire::Iid> to_iid(const Field& field) {
-    const auto number = to_number(field, 0, wire::max_iid);
+    const auto number = to_number(field);
     if (!number) return std::nullopt;
     return wire::Iid{*number};
 }
 
 std::optional<wire::Dscp> to_dscp(const Field& field) {
     if (const auto named = dscp_by_name(lower_case(field.text()))) return named;
-    const auto number = to_number(field, 0, 63, "a name such as ef, af41 or cs1");
+    const auto number = to_number_in(field, 0, 63, "a name such as ef, af41 or cs1");
     if (!number) return std::nullopt;
     return static_cast<wire::Dscp>(*number);
 }

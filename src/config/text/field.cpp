@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <stdexcept>
 #include <unordered_set>
 
 #include "lispgped/config/limits.hpp"
@@ -36,6 +38,20 @@ std::string Field::path() const {
     return path_to(place_);
 }
 
+const Type& Field::type() const {
+    for (const Place* place = place_; place != nullptr; place = place->parent) {
+        if (place->type != nullptr) return *place->type;
+    }
+    throw std::logic_error("the catalogue gives no type for " + path());
+}
+
+std::optional<Mode> Field::mode() const {
+    for (const Place* place = place_; place != nullptr; place = place->parent) {
+        if (place->mode) return place->mode;
+    }
+    return std::nullopt;
+}
+
 std::string_view Field::text() const {
     return reader_->document_.text(place_->node);
 }
@@ -51,6 +67,12 @@ bool Field::is_none() const {
     return is("none") || (is("null") && !place_->node.quoted);
 }
 
+bool Field::is_unset() const {
+    const auto& words = type().words;
+    return (type().takes_none && is_none()) ||
+           std::any_of(words.begin(), words.end(), [&](auto word) { return is(word); });
+}
+
 Field Field::key_as_value() const {
     Place place = *place_;
     place.node = {.kind = Node::Kind::scalar,
@@ -60,11 +82,11 @@ Field Field::key_as_value() const {
     return {*reader_, place};
 }
 
-std::vector<Field> Field::items(std::size_t most) const {
-    if (is_empty() || is_none()) return {};
+std::vector<Field> Field::items() const {
+    if (is_empty() || is_none() || is_unset()) return {};
     if (place_->node.kind != Node::Kind::list) return {*this};
     const auto nodes = reader_->document_.children(place_->node);
-    if (nodes.size() > most) {
+    if (const auto most = type().most_items; nodes.size() > most) {
         error(fmt::format("has {} items; the limit is {}", nodes.size(), most));
         return {};
     }

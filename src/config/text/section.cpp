@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "lispgped/config/limits.hpp"
+#include "lispgped/config/names.hpp"
 #include "lispgped/config/text/unicode.hpp"
 
 namespace lispgped::config {
@@ -15,7 +16,8 @@ namespace {
 std::string places_of_key(std::string_view key) {
     std::string places;
     for (const auto& set : key_sets()) {
-        if (set.has(key)) places += fmt::format("{}{}", places.empty() ? "" : " or ", set.place);
+        if (!set.place.empty() && set.has(key))
+            places += fmt::format("{}{}", places.empty() ? "" : " or ", set.place);
     }
     return places;
 }
@@ -34,12 +36,13 @@ std::string unknown_key_message(const Field& entry, const KeySet& set) {
         end != std::string_view::npos && set.has(key.substr(0, end))) {
         return fmt::format("write a colon and a space after {}", in_quotes(key.substr(0, end)));
     }
-    if (set.has("key") && entry.is_empty() && nearest_word(key, set.keys).empty()) {
+    const auto names = set.names();
+    const auto nearest = nearest_word(key, names);
+    if (set.has("key") && entry.is_empty() && nearest.empty()) {
         return "this is not a key and a value; put a secret that holds a comma in quotes";
     }
     const auto unknown = "unknown key " + in_quotes(key);
     const auto places = places_of_key(key);
-    const auto nearest = nearest_word(key, set.keys);
     if (!nearest.empty()) {
         return fmt::format("{}; did you mean \"{}\"?{}", unknown, nearest,
                            places.empty() ? "" : fmt::format(" {} belongs {}", in_quotes(key), places));
@@ -52,7 +55,7 @@ std::string unknown_key_message(const Field& entry, const KeySet& set) {
         return unknown + "; if it is a peer, indent it under peers";
     }
     std::string known;
-    for (const auto word : set.keys) known += fmt::format("{}{}", known.empty() ? "" : ", ", word);
+    for (const auto word : names) known += fmt::format("{}{}", known.empty() ? "" : ", ", word);
     return fmt::format("{}; the keys here are {}", unknown, known);
 }
 
@@ -60,19 +63,51 @@ std::string unknown_key_message(const Field& entry, const KeySet& set) {
 
 Section::Section(const Field& field, std::string_view kind) : field_(field), keys_(key_set(kind)) {
     if (!field.is_map()) {
-        field.expected(fmt::format("keys such as {} and {}", keys_.keys[0], keys_.keys[1]));
+        auto some = keys_.names();
+        some.resize(std::min<std::size_t>(some.size(), 2));
+        field.expected("keys such as " + in_words(some, "and"));
         return;
     }
     intact_ = true;
+    bool has_modes = false;
     for (const auto& entry : field.entries()) {
-        if (keys_.has(entry.key())) {
+        if (const auto* key = keys_.find(entry.key())) {
+            entry.place_->type = &key->type;
+            has_modes = has_modes || key->modes != every_mode;
             entries_.push_back(entry);
         } else if (kind != "file" || !entry.key().starts_with("x-")) {
             entry.key_error(unknown_key_message(entry, keys_));
-            mistyped_.push_back(nearest_word(entry.key(), keys_.keys));
+            mistyped_.push_back(nearest_word(entry.key(), keys_.names()));
             intact_ = false;
         }
     }
+    if (has_modes) refuse_other_modes();
+    // One that was refused above may be the one that is missing, and is not reported twice.
+    for (const auto& key : keys_.keys) {
+        if (key.by_default.kind == Default::Kind::required && lacks(key.name)) {
+            field.error(fmt::format("missing key \"{}\"", key.name));
+        }
+    }
+}
+
+void Section::set_mode(Mode mode) {
+    field_.place_->mode = mode;
+    refuse_other_modes();
+}
+
+void Section::refuse_other_modes() {
+    const auto mode = field_.mode();
+    if (!mode) return;
+    std::erase_if(entries_, [&](const Field& entry) {
+        const auto modes = keys_.find(entry.key())->modes;
+        if (is_among(*mode, modes)) return false;
+        if (!entry.says_nothing()) {
+            entry.key_error(fmt::format("\"{}\" needs mode {}, and this tunnel's mode is {}", entry.key(),
+                                        in_words(modes, "or"), name(*mode)));
+        }
+        of_other_modes_.push_back(entry.key());
+        return true;
+    });
 }
 
 std::optional<Field> Section::find(std::string_view key) const {
@@ -86,14 +121,14 @@ bool Section::has_mistyped(std::string_view key) const {
     return !field_.is_map() || std::find(mistyped_.begin(), mistyped_.end(), key) != mistyped_.end();
 }
 
-std::optional<Field> Section::require(std::string_view key) const {
-    if (lacks(key)) field_.error(fmt::format("missing key \"{}\"", key));
-    return find(key);
+bool Section::mentions(std::string_view key) const {
+    return find(key) ||
+           std::find(of_other_modes_.begin(), of_other_modes_.end(), key) != of_other_modes_.end();
 }
 
-std::vector<Field> named_entries(const Field& field, std::string_view kind, std::size_t most) {
+std::vector<Field> named_entries(const Field& field, std::string_view kind) {
     const auto entries = field.entries();
-    if (entries.size() > most) {
+    if (const auto most = field.type().most_items; entries.size() > most) {
         field.error(fmt::format("has {} entries; the limit is {}", entries.size(), most));
         return {};
     }

@@ -1,5 +1,6 @@
-"""`lispgped check` on the examples, and the agreement of parser, schema, manual and man page."""
+"""`lispgped check` on the examples, and its agreement with the schema, and so with the catalogue of keys."""
 
+import contextlib
 import copy
 import json
 import os
@@ -15,52 +16,8 @@ ROOT = Path(__file__).resolve().parents[3]
 BINARY = os.environ.get("LISPGPED", ROOT / "build/lispgped")
 SCHEMA = json.loads((ROOT / "etc/lispgped.schema.json").read_text())
 VALIDATOR = jsonschema.Draft7Validator(SCHEMA)
-MANUAL = (ROOT / "docs/configuration.md").read_text()
 MAN_PAGE = (ROOT / "docs/man/lispgped.yaml.5.scd").read_text()
 KINDS = {"file": SCHEMA} | {key: kind for key, kind in SCHEMA["definitions"].items() if "properties" in kind}
-HEADINGS = {"Top level": "file", "Daemon": "daemon", "Tunnel": "tunnel", "Policy": "policy", "Peer": "peer",
-            "Mapping": "mapping", "Map server": "map-server", "Site": "site"}
-
-
-def tunnel(**keys):
-    return {"tunnels": {"t": keys}}
-
-
-def peer(mode="tun", **keys):
-    return tunnel(mode=mode, peers={"p": {"rlocs": [{"address": "192.0.2.2"}], **keys}})
-
-
-def policy(key, value, **keys):
-    return tunnel(**{key: value}, **keys), ("tunnels", "t", key)
-
-
-PEER = ("tunnels", "t", "peers", "p")
-MAP_SERVER = {"map-server": {"sites": {"s": {"key": "k", "prefixes": ["10.0.0.0/8"]}}}}
-
-# For each kind of map, small valid files that hold one, and the way to it. A key is tried in the first
-# file whose effective configuration has it.
-SAMPLES = {
-    "file": [(tunnel(), ())],
-    "daemon": [(tunnel() | {"daemon": {}}, ("daemon",))],
-    "tunnel": [(tunnel(), ("tunnels", "t")), (tunnel(mode="tap"), ("tunnels", "t"))],
-    "policy": [(tunnel(), ("tunnels", "t"))],
-    "peer": [(peer(mode), PEER) for mode in ("tun", "tap", "nsh")],
-    "rloc": [(peer(rlocs=[{"address": "192.0.2.2"}, "192.0.2.3"]), (*PEER, "rlocs", 0))],
-    "path": [(peer("nsh", paths=[{"spi": 1}]), (*PEER, "paths", 0))],
-    "learning": [policy("learning", {}, mode="tap")],
-    "dscp": [policy("dscp", {}, mode="tap")],
-    "ttl": [policy("ttl", {})],
-    "zero-checksum": [policy("zero-checksum", {})],
-    "rate-limit": [policy("rate-limit", {"rate": "1mbit"})],
-    "shim": [(tunnel(shims=[{"protocol": 254}]), ("tunnels", "t", "shims", 0))],
-    "ioam": [policy("ioam", {})],
-    "probe": [policy("probe", {})],
-    "mapping": [policy("mapping", {})],
-    "server": [(tunnel(mapping={"servers": [{"address": "192.0.2.10", "key": "k"}]}),
-                ("tunnels", "t", "mapping", "servers", 0))],
-    "map-server": [({"map-server": {}}, ("map-server",))],
-    "site": [(MAP_SERVER, ("map-server", "sites", "s"))],
-}
 
 
 @pytest.fixture
@@ -103,18 +60,34 @@ def edge_values(rule):
     yield [[1]]
 
 
-def documented_keys(kind, prefix=""):
-    """The rows of one table in the manual, as the schema has them."""
-    for key, rule in own_keys(kind).items():
-        yield prefix + key, rule
-        for inner in set(re.findall(r'definitions/([a-z-]+)"', json.dumps(rule))):
-            if inner in KINDS and inner not in HEADINGS.values():
-                is_list = '"array"' in json.dumps(rule)
-                yield from documented_keys(inner, key + ("[]." if is_list else "."))
+def samples_below(kind, sample):
+    """The sample, and one for each kind of map that can stand in it, made of the schema's examples."""
+    yield kind, sample
+    for key, rule in KINDS[kind]["properties"].items():
+        text = json.dumps(follow(SCHEMA, rule["$ref"].split("/")[1:]) if "$ref" in rule else rule)
+        for inner in sorted(set(re.findall(r'definitions/([a-z-]+)"', text)) & KINDS.keys()):
+            value, way = KINDS[inner]["examples"][0], (*sample[1], key)
+            if '"propertyNames"' in text:
+                value, way = {"n": value}, (*way, "n")
+            elif '"array"' in text:
+                value, way = [*follow(*sample).get(key, []), value], (*way, -1)
+            document = with_key(sample, key, copy.deepcopy(value))
+            # One of each mode, for the keys that the others have no use for.
+            for mode in ("tun", "tap", "nsh") if inner == "tunnel" else [None]:
+                below = with_key((document, way), "mode", mode) if mode else document
+                yield from samples_below(inner, (below, way))
 
 
-def section(text, marker, heading):
-    return text.split(f"\n{marker} {heading}\n")[1].split("\n#")[0]
+def valid_samples(check, kind):
+    """Small valid files that hold a map of this kind: each with the way to it, and what is read there."""
+    found = []
+    for name, (document, way) in samples_below("file", (SCHEMA["examples"][0], ())):
+        if name == kind and (result := check(document)).returncode == 0:
+            # An empty map of another mode is valid, but is not read.
+            with contextlib.suppress(KeyError):
+                found.append(((document, way), follow(json.loads(result.stdout), way)))
+    assert found, f"the example of {kind} is valid nowhere"
+    return found
 
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("etc/*.yaml")), ids=lambda path: path.name)
@@ -130,7 +103,7 @@ def test_example_is_valid_and_suits_the_schema(check, example):
 
 def test_configurations_in_the_manual_and_the_man_page_are_valid(check):
     pages = "".join(page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")])
-    blocks = re.findall(r"```yaml\n(.*?)```", pages, re.S) + re.findall(r"```\n(.*?)```", MAN_PAGE, re.S)
+    blocks = re.findall(r"```yaml\n(.*?)```", pages, re.S) + [MAN_PAGE.split("```\n")[1]]
     assert len(blocks) >= 9
     for block in blocks:
         result = check(block)
@@ -150,7 +123,7 @@ def test_schema_is_a_schema():
 
 @pytest.mark.parametrize("kind", sorted(KINDS.keys() - {"policy"}))
 def test_schema_has_the_parsers_keys(check, kind):
-    document = with_key(SAMPLES[kind][0], "unheard-of", 1)
+    document = with_key(valid_samples(check, kind)[0][0], "unheard-of", 1)
     listed = re.search(r"the keys here are (.*)", check(document).stderr)[1].split(", ")
     assert sorted(listed) == sorted(KINDS[kind]["properties"])
     assert not VALIDATOR.is_valid(document)
@@ -158,8 +131,9 @@ def test_schema_has_the_parsers_keys(check, kind):
 
 @pytest.mark.parametrize("kind", sorted(KINDS))
 def test_schema_has_the_parsers_defaults_and_bounds(check, kind):
-    samples = [(sample, follow(json.loads(check(sample[0]).stdout), sample[1])) for sample in SAMPLES[kind]]
+    samples = valid_samples(check, "tunnel" if kind == "policy" else kind)
     for key, rule in own_keys(kind).items():
+        # A key is tried in the first file whose effective configuration has it.
         sample, effective = next((pair for pair in samples if key in pair[1]), samples[0])
         if "default" in rule and key not in follow(*sample):
             assert effective[key] == rule["default"], key
@@ -170,18 +144,3 @@ def test_schema_has_the_parsers_defaults_and_bounds(check, kind):
                 continue
             status = 0 if VALIDATOR.is_valid(document) else 2
             assert result.returncode == status, (key, value, result.stderr)
-
-
-@pytest.mark.parametrize("heading", HEADINGS)
-def test_manual_and_man_page_have_the_schemas_keys_and_defaults(heading):
-    rules = dict(documented_keys(HEADINGS[heading]))
-    rows = re.findall(r"^\| `(\S+)` \| (.*?) \|", section(MANUAL, "###", heading), re.M)
-    manual = {key: default.replace("`", "") for key, default in rows}
-    man_page = dict(re.findall(r"^\*(\S+)\*(?: \((.*)\))?\n\t", section(MAN_PAGE, "##", heading), re.M))
-    assert manual.keys() == rules.keys()
-    assert man_page == manual
-    for key, rule in rules.items():
-        if rule.get("default", "absent") in (None, "", [], {}):
-            assert manual[key] in ("none", "any"), key
-        elif "default" in rule:
-            assert yaml.safe_load(manual[key]) == rule["default"], key

@@ -32,9 +32,6 @@ struct TunnelDraft {
     };
     std::vector<Vlan> vlans;
 
-    /// The key, unless the tunnel's mode has no use for it, which is an error.
-    std::optional<Field> find_for(std::initializer_list<Mode> modes, const Section& in,
-                                  std::string_view key) const;
     /// Reads a prefix that is routed to the device.
     std::optional<wire::Prefix> to_route(const Field& field);
     /// Refuses an IPv6 address or prefix if the MTU is too small for it.

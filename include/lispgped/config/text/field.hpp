@@ -6,6 +6,7 @@
 #include <string_view>
 #include <vector>
 
+#include "lispgped/config/catalogue/type.hpp"
 #include "lispgped/config/text/document.hpp"
 
 namespace lispgped::config {
@@ -20,6 +21,10 @@ public:
     std::string path() const;
     Offset offset() const { return place_->start; }
     Reader& reader() const { return *reader_; }
+    /// From the catalogue: of its key, or of the key whose list or map it is in.
+    const Type& type() const;
+    /// Of the tunnel that it is in, once that is known.
+    std::optional<Mode> mode() const;
 
     bool is_empty() const { return place_->node.kind == Node::Kind::empty; }
     bool is_scalar() const { return place_->node.kind == Node::Kind::scalar; }
@@ -30,13 +35,16 @@ public:
     bool is(std::string_view keyword) const;
     /// `none`, or YAML's null when it is written out.
     bool is_none() const;
+    /// One of its type's keywords, such as `auto`, or `none` where its type takes that.
+    bool is_unset() const;
     /// `none`, no value, or a list or map with nothing in it.
     bool says_nothing() const { return is_none() || (!is_scalar() && place_->node.size == 0); }
     /// Its key, to be read like a value.
     Field key_as_value() const;
 
-    /// The items of a list, after refusing more than `most`. A single value stands for a list of one.
-    std::vector<Field> items(std::size_t most) const;
+    /// The items of a list, after refusing more than its type allows. A single value stands for a list of
+    /// one.
+    std::vector<Field> items() const;
     /// The entries of a map, with merge keys applied, after refusing repeated keys.
     std::vector<Field> entries() const;
 
@@ -50,6 +58,7 @@ public:
 
 private:
     friend class Reader;
+    friend class Section;
     struct Place {
         const Place* parent = nullptr;
         Node node;
@@ -58,6 +67,9 @@ private:
         Offset start = 0;
         /// In a list.
         std::optional<std::uint32_t> index;
+        /// Both are set by a Section, and hold for all that is below.
+        std::optional<Mode> mode;
+        const Type* type = nullptr;
     };
 
     Field(Reader& reader, const Place& place);
@@ -66,7 +78,7 @@ private:
     static std::string path_to(const Place* place);
 
     Reader* reader_;
-    const Place* place_;
+    Place* place_;
 };
 
 /// One reading of one document.
