@@ -2,29 +2,30 @@
 # What each verb of ./dev needs from Debian, and how it is installed.
 : "${build:?}"
 
-boost_package() {
-    # Debian 12's default Boost is older than ours.
-    if grep -qs '^VERSION_CODENAME=bookworm' /etc/os-release; then
-        echo libboost1.81-dev
-    else
-        echo libboost-dev
-    fi
+# by_release NAME-IN-DEBIAN-12 NAME-ELSEWHERE
+by_release() {
+    if grep -qs '^VERSION_CODENAME=bookworm' /etc/os-release; then echo "$1"; else echo "$2"; fi
 }
 
 packages_for() {
-    local compile unit clang lint net package names
-    compile="g++ cmake make ninja-build pkgconf scdoc $(boost_package) libc-ares-dev libcli11-dev libfmt-dev
+    local boost compile unit clang lint net bird guest package names
+    # Debian 12's default Boost is older than ours.
+    boost=$(by_release libboost1.81-dev libboost-dev)
+    compile="g++ cmake make ninja-build pkgconf scdoc $boost libc-ares-dev libcli11-dev libfmt-dev
              libmnl-dev libpcap-dev libssl-dev libsystemd-dev libyaml-cpp-dev nlohmann-json3-dev"
     unit="doctest-dev librapidcheck-dev"
     clang="clang-16 libclang-rt-16-dev"
     lint="procps clang-format-16 clang-tidy-16 flake8 mypy shellcheck"
     net="python3 python3-jsonschema python3-pytest python3-pytest-timeout python3-pytest-xdist python3-scapy
          python3-yaml ethtool iproute2 iputils-ping mount nftables procps tcpdump util-linux"
+    # BIRD's libraries; BIRD itself is unpacked below, and the guest's programs by scripts/guest/unpack.
+    bird="libtinfo6 $(by_release "libreadline8 libssh-gcrypt-4" "libreadline8t64 libssh-4")"
+    guest="qemu-system-x86 xz-utils"
     package="build-essential ccache cpio debhelper dpkg-dev fakeroot git lintian man-db rpm rpmlint"
     case $1 in
         build | demo) names=$compile ;;
         lint) names="$compile $unit $clang $lint" ;;
-        test) names="$compile $unit $clang $lint $net libfaketime man-db strace zsh" ;;
+        test) names="$compile $unit $clang $lint $net $bird $guest libfaketime man-db strace zsh" ;;
         bench) names="$compile $unit $net fastd iperf3" ;;
         fuzz) names="$compile $unit $clang python3 python3-scapy" ;;
         soak) names="$compile $net" ;;
@@ -77,18 +78,22 @@ update_package_lists() {
     apt-get -q update >&2 || echo "dev: some package lists could not be updated; trying with the rest" >&2
 }
 
-# promtool comes only with the Prometheus server, which would listen from the next boot on.
-# So the package is unpacked, not installed.
-provide_promtool() {
-    PATH=$PATH:$build/tools/usr/bin
-    if command -v promtool >/dev/null || ! command -v apt-get >/dev/null; then return; fi
-    echo "dev: unpacking promtool from the package prometheus into $build/tools" >&2
+# unpack_tools PACKAGE PATH...: for programs that come with a service, which would listen from the next boot on.
+unpack_tools() {
+    if command -v "${2##*/}" >/dev/null || ! command -v apt-get >/dev/null; then return; fi
+    echo "dev: unpacking ${*:2} from the package $1 into $build/tools" >&2
     if ((EUID == 0)); then update_package_lists; fi
     mkdir -p "$build/tools"
     (
         cd "$build/tools" || exit
-        apt-get -q download prometheus >&2
-        dpkg-deb --fsys-tarfile prometheus_*.deb | tar -x ./usr/bin/promtool
-        rm prometheus_*.deb
+        apt-get -q download "$1" >&2
+        dpkg-deb --fsys-tarfile "$1"_*.deb | tar -x "${@:2}"
+        rm "$1"_*.deb
     )
+}
+
+provide_test_tools() {
+    PATH=$PATH:$build/tools/usr/bin:$build/tools/usr/sbin
+    unpack_tools prometheus ./usr/bin/promtool
+    unpack_tools bird2 ./usr/sbin/bird ./usr/sbin/birdc
 }

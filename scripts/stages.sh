@@ -2,7 +2,7 @@
 # The builds, and the stages of ./dev test. Each stage's output is kept in build/logs/STAGE.log.
 : "${build:?}" "${jobs:?}" "${python:?}"
 
-stages=(style tidy release unit net-4 net-1 tsan-build tsan)
+stages=(style tidy release unit net-4 net-1 guest tsan-build tsan)
 logs=$build/logs
 
 # configure DIRECTORY OPTION...
@@ -70,6 +70,10 @@ stage_net-4() {
 
 stage_net-1() {
     net_tests "$build/lispgped" 1 -m 'not slow'
+}
+
+stage_guest() {
+    LISPGPED=$build/lispgped LISPGPED_BUILD=$build scripts/guest/pytest tests/guest -q --durations=5
 }
 
 stage_tsan-build() {
@@ -143,7 +147,7 @@ run_in_order() {
     for name; do
         # The namespace tests must not run against a stale binary.
         case $name in
-            net-*) [[ -e $logs/release.result ]] || run_stage release; passed release || continue ;;
+            net-* | guest) [[ -e $logs/release.result ]] || run_stage release; passed release || continue ;;
             tsan) [[ -e $logs/tsan-build.result ]] || run_stage tsan-build; passed tsan-build || continue ;;
         esac
         run_stage "$name"
@@ -163,7 +167,7 @@ run_every_stage() {
     (
         run_stage release
         run_in_order net-4 &
-        run_in_order net-1
+        run_in_order net-1 guest
         wait
         until [[ -e $logs/tsan-build.result ]]; do sleep 1; done
         run_in_order tsan

@@ -15,7 +15,7 @@ from .waiting import PATIENCE, wait_until
 
 BINARY = Path(os.environ.get("LISPGPED") or Path(__file__).parents[3] / "build/lispgped").resolve()
 FINDING = re.compile(r"\w+Sanitizer|runtime error:")
-# Started and not yet closed, for the hooks in conftest.py.
+# Started and not yet closed, for the hooks in fixtures.py.
 RUNNING = []
 
 

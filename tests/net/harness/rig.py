@@ -5,17 +5,13 @@ import struct
 from .lab import LINK_KINDS, address_commands
 from .namespace import family_of
 from .packets import checksums_hold, tag_of
+from .sites import rloc as far  # the far namespace has the addresses numbered 2 to 6
 
 NEAR = {4: "192.0.2.1", 6: "2001:db8::1"}
 FAR = {4: "192.0.2.2", 6: "2001:db8::2"}
 FAR_PREFIXES = ["10.2.0.0/16", "fd00:2::/32"]
 OVERHEAD = {4: 36, 6: 56}
 UDP_NO_CHECK6_RX, UDP_SEGMENT = 102, 103
-
-
-def far(number, underlay=4):
-    """The far namespace has the addresses numbered 2 to 6."""
-    return f"192.0.2.{number}" if underlay == 4 else f"2001:db8::{number}"
 
 
 def tunnel(iid, mode="tun", underlay=4, peer=None, **keys):

@@ -1,8 +1,10 @@
 """Configurations for daemons that face each other. Site N has the Nth underlay address."""
-from .rig import far as rloc
-
 TUN = {4: "10.{}.0.1", 6: "fd00:{}::1"}
 TAP = {4: "10.100.0.{}", 6: "fd00:100::{}"}
+
+
+def rloc(site, underlay=4):
+    return f"192.0.2.{site}" if underlay == 4 else f"2001:db8::{site}"
 
 
 def routed(site, underlay=4, others=None, **keys):
