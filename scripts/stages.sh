@@ -30,8 +30,8 @@ sources() {
 }
 
 stage_style() {
-    local failed=0 trees=(.ci dev etc include packaging scripts src tests)
-    sources include src tests -name '*.[ch]pp' | xargs clang-format-16 --dry-run -Werror || failed=1
+    local failed=0 trees=(.ci dev etc include packaging scripts src tests tools)
+    sources include src tests tools -name '*.[ch]pp' | xargs clang-format-16 --dry-run -Werror || failed=1
     sources "${trees[@]}" -type f | xargs grep -lE '^(#!.*(/| )(ba)?sh$|# shellcheck shell=)' |
         xargs shellcheck -x || failed=1
     sources "${trees[@]}" -name '*.py' | xargs "$python" -m flake8 || failed=1
