@@ -9,12 +9,16 @@
 #include <charconv>
 #include <cstdlib>
 #include <memory>
+#include <system_error>
 
 namespace lispgped::host {
 namespace {
 
 constexpr std::uint64_t systemd_patience_us = 2'000'000;
 constexpr std::size_t largest_group = 1024;
+// These have the names that release 0.1.0 knows, so a host of ordinary size can go back to it by a restart.
+constexpr std::size_t most_descriptors_lent = 256;
+constexpr std::string_view shelf_prefix = "shelf-";
 
 // A shell or a test started from some service inherits its variables, but is not that service.
 bool is_service_main_process() {
@@ -99,9 +103,31 @@ DescriptorStore::DescriptorStore() : available_(is_service_main_process()) {
         auto& group = inherited_[name.substr(0, mark)];
         group.resize(std::max(group.size(), index + 1));
         group[index] = std::move(descriptor);
-        stored_[name.substr(0, mark)] = group.size();
     }
     std::free(names);
+    for (const auto& [group, descriptors] : inherited_) {
+        lent_[group] = descriptors.size();
+        lent_count_ += descriptors.size();
+    }
+    take_over_shelves();
+}
+
+void DescriptorStore::take_over_shelves() {
+    for (const std::string& name : unclaimed()) {
+        if (!name.starts_with(shelf_prefix)) continue;
+        std::vector<Descriptor> ends = claim(name);
+        if (ends.size() != 2) {
+            forget(name);
+            continue;
+        }
+        std::vector<Shelf::Group> groups;
+        if (shelves_.try_emplace(name, std::move(ends), groups).first->second.has_room())
+            shelves_with_room_.insert(name);
+        for (Shelf::Group& group : groups) {
+            shelf_of_[group.name] = name;
+            inherited_[group.name] = std::move(group.descriptors);
+        }
+    }
 }
 
 std::vector<Descriptor> DescriptorStore::claim(const std::string& group) {
@@ -117,24 +143,58 @@ std::vector<std::string> DescriptorStore::unclaimed() const {
     return groups;
 }
 
-void DescriptorStore::keep(const std::string& group, const std::vector<int>& descriptors) {
-    if (!available_) return;
-    forget(group);
+bool DescriptorStore::keep(const std::string& group, const std::vector<int>& descriptors) {
+    if (!available_) return true;
+    withdraw(group);
+    if (lent_count_ + descriptors.size() > most_descriptors_lent) return shelve(group, descriptors);
+    lend(group, descriptors);
+    return true;
+}
+
+void DescriptorStore::forget(const std::string& group) {
+    if (withdraw(group)) sd_notify_barrier(0, systemd_patience_us);
+}
+
+void DescriptorStore::lend(const std::string& group, const std::vector<int>& descriptors) {
     for (std::size_t index = 0; index < descriptors.size(); ++index) {
         const std::string state = "FDSTORE=1\nFDPOLL=0\nFDNAME=" + stored_name(group, index);
         sd_pid_notify_with_fds(0, 0, state.c_str(), &descriptors[index], 1);
     }
-    stored_[group] = descriptors.size();
+    lent_[group] = descriptors.size();
+    lent_count_ += descriptors.size();
 }
 
-void DescriptorStore::forget(const std::string& group) {
-    inherited_.erase(group);
-    const auto stored = stored_.extract(group);
-    if (!stored) return;
-    for (std::size_t index = 0; index < stored.mapped(); ++index) {
-        notify_systemd("FDSTOREREMOVE=1\nFDNAME=" + stored_name(group, index));
+bool DescriptorStore::shelve(const std::string& group, const std::vector<int>& descriptors) {
+    for (std::size_t number = shelves_.size(); shelves_with_room_.empty(); ++number) {
+        const std::string name = fmt::format("{}{}", shelf_prefix, number);
+        if (shelves_.contains(name)) continue;
+        try {
+            lend(name, shelves_[name].ends());
+        } catch (const std::system_error&) {
+            return false;
+        }
+        shelves_with_room_.insert(name);
     }
-    sd_notify_barrier(0, systemd_patience_us);
+    const std::string name = *shelves_with_room_.begin();
+    Shelf& shelf = shelves_.at(name);
+    if (!shelf.put(group, descriptors)) return false;
+    shelf_of_[group] = name;
+    if (!shelf.has_room()) shelves_with_room_.erase(name);
+    return true;
+}
+
+bool DescriptorStore::withdraw(const std::string& group) {
+    inherited_.erase(group);
+    if (const auto shelved = shelf_of_.extract(group)) {
+        shelves_.at(shelved.mapped()).remove(group);
+        shelves_with_room_.insert(shelved.mapped());
+    }
+    const auto lent = lent_.extract(group);
+    if (!lent) return false;
+    for (std::size_t index = 0; index < lent.mapped(); ++index)
+        notify_systemd("FDSTOREREMOVE=1\nFDNAME=" + stored_name(group, index));
+    lent_count_ -= lent.mapped();
+    return true;
 }
 
 }  // namespace lispgped::host
