@@ -1,12 +1,10 @@
 #include "lispgped/host/udp/socket.hpp"
 
 #include <linux/filter.h>
-#include <netdb.h>
 #include <netinet/in.h>
 
 #include <algorithm>
 #include <cstring>
-#include <memory>
 
 namespace lispgped::host {
 namespace {
@@ -80,26 +78,6 @@ std::optional<SocketPath> socket_path(const wire::Endpoint& destination,
         return std::nullopt;
     }
     return SocketPath{local.endpoint().address, static_cast<unsigned>(std::min(mtu, 0xffff))};
-}
-
-std::vector<wire::IpAddress> resolve_name(const std::string& name, std::string& failure) {
-    const addrinfo hints{.ai_socktype = SOCK_DGRAM};
-    addrinfo* found = nullptr;
-    if (const int error = getaddrinfo(name.c_str(), nullptr, &hints, &found); error != 0) {
-        failure = gai_strerror(error);
-        return {};
-    }
-    const std::unique_ptr<addrinfo, void (*)(addrinfo*)> owner(found, freeaddrinfo);
-    std::vector<wire::IpAddress> addresses;
-    for (; found != nullptr; found = found->ai_next) {
-        const wire::IpAddress address = SocketAddress(*found->ai_addr, found->ai_addrlen).endpoint().address;
-        if (address.is_unicast() && (address.is_ipv4() || !address.is_link_local()))
-            addresses.push_back(address);
-    }
-    std::ranges::sort(addresses);
-    addresses.erase(std::unique(addresses.begin(), addresses.end()), addresses.end());
-    if (addresses.empty()) failure = "none of its addresses can be an RLOC";
-    return addresses;
 }
 
 }  // namespace lispgped::host
