@@ -8,9 +8,9 @@
 #include <boost/lockfree/spsc_queue.hpp>
 #include <pthread.h>
 
-#include <map>
 #include <thread>
 
+#include "lispgped/datapath/host_watch.hpp"
 #include "lispgped/forward/inbound/decapsulate.hpp"
 #include "lispgped/forward/outbound/encapsulate.hpp"
 #include "lispgped/host/udp/receiver.hpp"
@@ -36,6 +36,7 @@ public:
     Loop(unsigned index, unsigned count, Summons& summons)
         : summons_(summons), worker_count_(count), transmitter_(lanes_for(count)) {
         context.worker = index;
+        context.silent_hosts = &summons.silent_hosts;
         context.lanes = lanes_for(count);
         thread_ = std::thread([this] { io_.run(); });
         pthread_setname_np(thread_.native_handle(), ("worker-" + std::to_string(index)).c_str());
@@ -44,7 +45,9 @@ public:
     ~Loop() override {
         io_.stop();
         thread_.join();
-        for (auto& [owner, source] : sources_) source->descriptor.release();
+        for (Sources* sources : {&devices_, &sockets_}) {
+            for (auto& [owner, source] : *sources) source->descriptor.release();
+        }
     }
 
     std::future<void> call(std::function<void()> task) {
@@ -55,25 +58,11 @@ public:
     }
 
     void install(std::shared_ptr<const Wiring> wiring) {
-        Sources before = std::exchange(sources_, {});
-        for (std::size_t tunnel = 0; tunnel < wiring->devices.size(); ++tunnel) {
-            const auto& device = wiring->devices[tunnel];
-            if (device) watch(device.get(), device->queue(context.worker), before).tunnel = tunnel;
-        }
-        std::vector<host::UdpSocket*> listening;
-        for (const auto& listener : wiring->listeners) {
-            const auto sockets = listener->sockets();
-            listening.push_back(&sockets[context.worker]);
-            for (std::size_t index = context.worker; index < sockets.size(); index += worker_count_) {
-                watch(&sockets[index], sockets[index].fd(), before).socket = &sockets[index];
-            }
-        }
-        for (auto& [owner, source] : before) source->descriptor.release();
-
-        transmitter_.configure(std::move(listening), wiring->offload);
+        ++context.generation;
+        if (wiring->devices != wiring_->devices) watch_devices(*wiring);
+        if (wiring->listeners != wiring_->listeners) watch_sockets(*wiring);
+        transmitter_.set_offload(wiring->offload);
         context.tables = wiring->tables.get();
-        context.coalesce_tcp = wiring->device_offloads.tcp;
-        context.coalesce_udp = wiring->device_offloads.udp;
         context.observer = wiring->observers.empty() ? nullptr : wiring->observers.at(context.worker).get();
         wiring_ = std::move(wiring);
         retry_waiting();
@@ -90,14 +79,48 @@ private:
         boost::asio::posix::basic_stream_descriptor<Executor> descriptor;
         const host::UdpSocket* socket = nullptr;
         std::size_t tunnel = 0;
+        /// Of the last wiring that was seen to have it.
+        std::uint64_t generation = 0;
     };
-    using Sources = std::map<const void*, std::shared_ptr<Source>>;
+    using Sources = forward::HashMap<const void*, std::shared_ptr<Source>>;
 
-    Source& watch(const void* owner, int fd, Sources& before) {
-        if (auto kept = before.extract(owner)) return *sources_.insert(std::move(kept)).position->second;
-        const auto source = std::make_shared<Source>(Source{{io_.get_executor(), fd}});
-        await(source);
-        return *(sources_[owner] = source);
+    void watch_devices(const Wiring& wiring) {
+        for (std::size_t tunnel = 0; tunnel < wiring.devices.size(); ++tunnel) {
+            const auto& device = wiring.devices[tunnel];
+            if (device) watch(devices_, device.get(), device->queue(context.worker)).tunnel = tunnel;
+        }
+        unwatch_others(devices_);
+    }
+
+    void watch_sockets(const Wiring& wiring) {
+        std::vector<host::UdpSocket*> listening;
+        for (const auto& listener : wiring.listeners) {
+            const auto sockets = listener->sockets();
+            listening.push_back(&sockets[context.worker]);
+            for (std::size_t index = context.worker; index < sockets.size(); index += worker_count_) {
+                watch(sockets_, &sockets[index], sockets[index].fd()).socket = &sockets[index];
+            }
+        }
+        unwatch_others(sockets_);
+        transmitter_.set_listening(listening);
+    }
+
+    Source& watch(Sources& sources, const void* owner, int fd) {
+        auto found = sources.find(owner);
+        if (found == sources.end()) {
+            found = sources.emplace(owner, std::make_shared<Source>(Source{{io_.get_executor(), fd}})).first;
+            await(found->second);
+        }
+        found->second->generation = context.generation;
+        return *found->second;
+    }
+
+    void unwatch_others(Sources& sources) const {
+        erase_if(sources, [this](const auto& entry) {
+            if (entry.second->generation == context.generation) return false;
+            entry.second->descriptor.release();
+            return true;
+        });
     }
 
     // Asio arms the descriptor anew for each wait, so what a turn leaves behind is reported again.
@@ -144,6 +167,7 @@ private:
     void serve_socket(const host::UdpSocket& socket) {
         for (int round = 0; round < receives_for_one_turn; ++round) {
             for (const auto& run : receiver_.receive(socket, wiring_->offload)) {
+                summons_.silent_hosts.heard(run.arrival.source.address, context.now.steady);
                 decapsulator_.decapsulate(run.arrival, run.bytes, run.datagram_size);
             }
             decapsulator_.flush();
@@ -163,7 +187,19 @@ private:
         end_turn();
     }
 
+    // Floods get a turn like any device or socket, behind those that are ready.
+    void schedule_floods() {
+        if (!encapsulator_.has_floods() || std::exchange(floods_scheduled_, true)) return;
+        boost::asio::post(io_.get_executor(), [this] {
+            floods_scheduled_ = false;
+            begin_turn();
+            encapsulator_.continue_floods();
+            end_turn();
+        });
+    }
+
     void end_turn() {
+        schedule_floods();
         const bool has_news = context.counters.take_news() && summons_.wants_news.exchange(false);
         if (std::exchange(has_queries_, false) || has_news) summons_.doorbell.ring();
 
@@ -186,19 +222,25 @@ private:
         return device && device->write(offload, parts);
     }
 
+    forward::Joining joining(const forward::Tunnel& tunnel) const override {
+        const auto& device = wiring_->devices[tunnel.index];
+        const auto asked = device ? device->joining().load(forward::relaxed) : forward::Joining{};
+        return {asked.tcp && wiring_->device_offloads.tcp, asked.udp && wiring_->device_offloads.udp};
+    }
+
     // A query that finds the queue full is asked again by a later packet.
     void ask(const forward::Query& query) override { has_queries_ |= queries.push(query); }
 
     Summons& summons_;
     const unsigned worker_count_;
-    std::shared_ptr<const Wiring> wiring_;
+    std::shared_ptr<const Wiring> wiring_ = std::make_shared<Wiring>();
     forward::Encapsulator encapsulator_{context};
     forward::Decapsulator decapsulator_{context};
     host::Transmitter transmitter_;
     host::Receiver receiver_;
     std::unique_ptr<std::uint8_t[]> device_buffer_ =
         std::make_unique_for_overwrite<std::uint8_t[]>(octets_for_one_turn + host::Device::read_room);
-    bool has_queries_ = false;
+    bool has_queries_ = false, floods_scheduled_ = false;
 
     // Only the scheduler is shared with the control thread; descriptors and timers need no lock.
     boost::asio::io_context io_{BOOST_ASIO_CONCURRENCY_HINT_UNSAFE_IO};
@@ -207,16 +249,18 @@ private:
                                       boost::asio::wait_traits<std::chrono::steady_clock>, Executor>
         timer_{io_};
     std::optional<forward::Time> timer_due_;
-    Sources sources_;
+    Sources devices_, sockets_;
     std::thread thread_;
 };
 
 Worker::Worker(unsigned index, unsigned count, Summons& summons)
-    : loop_(std::make_unique<Loop>(index, count, summons)) {}
+    : loop_(std::make_unique<Loop>(index, count, summons)),
+      host_watch_(index == 0 ? std::make_unique<HostWatch>(summons.silent_hosts) : nullptr) {}
 
 Worker::~Worker() = default;
 
 std::future<void> Worker::install(std::shared_ptr<const Wiring> wiring) {
+    if (host_watch_) host_watch_->follow(wiring);
     return loop_->call(
         [loop = loop_.get(), next = std::move(wiring)]() mutable { loop->install(std::move(next)); });
 }

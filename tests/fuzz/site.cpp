@@ -114,8 +114,7 @@ wire::IpAddress local_address(const wire::IpAddress& remote) {
 
 Worker::Worker() {
     context_.lanes = 4;
-    context_.coalesce_tcp = true;
-    context_.coalesce_udp = true;
+
     context_.tables = tables_.get();
     context_.now.steady = start_time;
 }

@@ -34,6 +34,7 @@ private:
     void send(forward::SendBatch& batch) override;
     bool write(const forward::Tunnel& tunnel, const forward::Offload& offload,
                std::span<const wire::Bytes> parts) override;
+    forward::Joining joining(const forward::Tunnel& /*tunnel*/) const override { return {true, true}; }
     void ask(const forward::Query& /*query*/) override {}
 
     std::shared_ptr<const forward::Tables> tables_ = site_tables();

@@ -3,6 +3,7 @@
 #include <future>
 
 #include "lispgped/forward/observer.hpp"
+#include "lispgped/forward/outbound/silent_hosts.hpp"
 #include "lispgped/forward/tables/learned.hpp"
 #include "lispgped/host/device.hpp"
 #include "lispgped/host/doorbell.hpp"
@@ -22,12 +23,15 @@ struct Wiring {
     std::vector<std::shared_ptr<forward::Observer>> observers;
 };
 
-/// How workers call on the control thread.
+/// What all workers share with the control thread, and how they call on it.
 struct Summons {
     host::Doorbell doorbell;
     /// The control thread wants to hear of the next drop. The worker that has one clears this and rings.
     std::atomic<bool> wants_news{true};
+    forward::SilentHosts silent_hosts;
 };
+
+class HostWatch;
 
 /// One thread, with its own event loop, device queues, sockets and counters. These calls are for the control
 /// thread.
@@ -47,6 +51,8 @@ public:
 private:
     class Loop;
     std::unique_ptr<Loop> loop_;
+    /// The first worker has it, for all.
+    std::unique_ptr<HostWatch> host_watch_;
 };
 
 }  // namespace lispgped::datapath

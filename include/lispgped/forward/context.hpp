@@ -2,6 +2,7 @@
 
 #include "lispgped/forward/observer.hpp"
 #include "lispgped/forward/outbound/send_batch.hpp"
+#include "lispgped/forward/outbound/silent_hosts.hpp"
 #include "lispgped/forward/tables/learned.hpp"
 
 namespace lispgped::forward {
@@ -14,6 +15,7 @@ public:
     virtual void send(SendBatch& batch) = 0;
     /// Gives the tunnel's device one packet, made of these parts.
     virtual bool write(const Tunnel& tunnel, const Offload& offload, std::span<const wire::Bytes> parts) = 0;
+    virtual Joining joining(const Tunnel& tunnel) const = 0;
     virtual void ask(const Query& query) = 0;
 };
 
@@ -25,11 +27,11 @@ struct Context {
     unsigned worker = 0;
     /// How many source ports the worker has.
     std::size_t lanes = 1;
-    /// Which super-packets devices take.
-    bool coalesce_tcp = false;
-    bool coalesce_udp = false;
 
     const Tables* tables = nullptr;
+    /// Rises whenever `tables` is replaced.
+    std::uint64_t generation = 1;
+    SilentHosts* silent_hosts = nullptr;
     Observer* observer = nullptr;
     Now now;
     Counters counters;

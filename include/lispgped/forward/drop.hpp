@@ -36,7 +36,8 @@
     X(loop, "loop", "one of our own outer packets was routed into a tunnel")                                  \
     X(too_big, "too-big", "too big for the path; the sender is told the size that fits")                      \
     X(rate_limit, "rate-limit", "over the configured rate-limit")                                             \
-    X(underlay_unreachable, "underlay-unreachable", "no route to the RLOC, or our local address is missing")  \
+    X(flood_overflow, "flood-overflow", "frames to be flooded came faster than they could go to every peer")  \
+    X(underlay_unreachable, "underlay-unreachable", "no route or ARP answer for the RLOC, or no local address") \
     X(underlay_busy, "underlay-busy", "the underlay does not take packets as fast as they come")              \
     X(send_failed, "send-failed", "the kernel refused the datagram, as a firewall rule makes it do")          \
     X(device_refused, "device-refused", "the device is down or gone, or refused the packet")                  \

@@ -24,6 +24,12 @@ struct Offload {
     std::uint16_t checksum_offset = 0;
 };
 
+/// Which packets may be joined into super-packets for a device.
+struct alignas(2) Joining {
+    bool tcp = false;
+    bool udp = false;
+};
+
 /// What is carried, parsed once.
 struct Payload {
     wire::MutableBytes bytes;

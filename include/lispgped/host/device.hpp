@@ -1,5 +1,7 @@
 #pragma once
 
+#include <atomic>
+#include <memory>
 #include <vector>
 
 #include "lispgped/forward/packet.hpp"
@@ -33,6 +35,8 @@ public:
 
     /// Returns those that the kernel has.
     Offloads set_offloads(bool wanted) const;
+    /// What the operator has asked for with ethtool, as last read. For any thread.
+    std::atomic<forward::Joining>& joining() const { return *joining_; }
     /// False once someone has deleted it.
     bool exists() const;
     const std::vector<Descriptor>& descriptors() const { return descriptors_; }
@@ -49,6 +53,8 @@ private:
     /// moves a flow to the attached queue that last wrote to it, and such a move could reorder the flow.
     /// It must be the first, since it keeps its number, and RPS warns of one beyond the attached queues.
     std::vector<Descriptor> descriptors_;
+    std::unique_ptr<std::atomic<forward::Joining>> joining_ =
+        std::make_unique<std::atomic<forward::Joining>>(forward::Joining{.tcp = true});
 };
 
 /// Splits what a device gave into its virtio header's meaning and the packet.

@@ -68,7 +68,7 @@ Coalescer::Coalescer(Context& context) : context_(context) {
 }
 
 // A cut without headers if the packet cannot be part of a super-packet.
-Cut Coalescer::joinable_shape(const Payload& payload) const {
+Cut Coalescer::joinable_shape(const Payload& payload, Joining joining) {
     const auto& ip = payload.ip;
     if (!ip || ip->fragment || ip->has_options() || payload.ip_at + ip->length != payload.bytes.size())
         return {};
@@ -76,14 +76,13 @@ Cut Coalescer::joinable_shape(const Payload& payload) const {
     const bool tcp = ip->protocol == wire::ip_protocol::tcp;
     std::size_t header_size = wire::udp_header_size;
     if (tcp) {
-        if (!context_.coalesce_tcp || transport.size() <= wire::tcp_header_size) return {};
+        if (!joining.tcp || transport.size() <= wire::tcp_header_size) return {};
         header_size = wire::tcp_header_length(transport);
         const int other_flags = transport[wire::tcp_flags_at] & ~(wire::tcp_flag::psh | wire::tcp_flag::ece);
         if (other_flags != wire::tcp_flag::ack || header_size < wire::tcp_header_size) return {};
     }
     if (transport.size() <= header_size) return {};
-    if (!tcp &&
-        (!context_.coalesce_udp || ip->protocol != wire::ip_protocol::udp || !is_plain_udp(transport)))
+    if (!tcp && (!joining.udp || ip->protocol != wire::ip_protocol::udp || !is_plain_udp(transport)))
         return {};
     const std::size_t transport_at = payload.ip_at + ip->transport_at;
     return {.transport_at = transport_at,
@@ -147,7 +146,7 @@ void Coalescer::add(const Tunnel& tunnel, const Peer* peer, const Payload& paylo
         barrier_ = runs_.size();
     }
     Packet& packet = packets_.emplace_back(Packet{payload.bytes});
-    const Cut shape = joinable_shape(payload);
+    const Cut shape = joinable_shape(payload, context_.io.joining(tunnel));
     last_run_ = &runs_.emplace_back(Run{.tunnel = &tunnel,
                                         .peer = peer,
                                         .first = &packet,

@@ -13,14 +13,13 @@ namespace {
 constexpr std::size_t max_queued_packets = 256;
 constexpr Rate too_big_answer_rate = Rate::of(100, 20);
 
-// Routes keep RLOCs on the underlay; this catches what routes that are not ours bring back.
-bool is_our_outer_packet(const Tables& tables, const Payload& payload) {
-    if (!payload.ip || payload.ip->protocol != wire::ip_protocol::udp) return false;
-    const auto ports = wire::read_ports(*payload.ip, payload.ip_bytes());
-    if (!ports || !tables.rloc_ports[ports->destination]) return false;
-    const wire::Endpoint destination{payload.ip->destination, ports->destination};
-    return std::ranges::any_of(tables.tunnels,
-                               [&](const Tunnel& tunnel) { return tunnel.has_locator(destination); });
+// A bucket that peers share has a longer queue for those with little in it, or the busiest would fill it.
+Nanoseconds queue_for(const Peer& peer, std::size_t octets_waiting) {
+    constexpr std::size_t two_full_packets = 3000;
+    constexpr Nanoseconds usual = TokenBucket::max_backlog;
+    const Rate& rate = *peer.treatment->rate;
+    const bool is_modest = !peer.own_rate_limit && rate.time_for(octets_waiting) < usual / 4;
+    return is_modest ? 2 * usual + rate.time_for(two_full_packets) : usual;
 }
 
 Route route_of(const Tunnel& tunnel, const Outbound& packet, Time now) {
@@ -90,7 +89,7 @@ void Encapsulator::encapsulate(const Tunnel& tunnel, wire::MutableBytes bytes, c
     const auto fault = classify(tunnel, bytes, offload, packet);
     context_.counters.from_devices.add(packet.cut.count);
     if (fault) return drop(*fault, packet);
-    if (is_our_outer_packet(*context_.tables, packet.payload)) return drop(Drop::loop, packet);
+    if (loop_guard_.is_our_outer_packet(context_, tunnel, packet.payload)) return drop(Drop::loop, packet);
     // A station that sends from our side is no longer behind a peer.
     if (packet.payload.ethernet) tunnel.stations->forget({packet.vid, packet.payload.ethernet->source});
     if (!dispatch(tunnel, packet)) ask_and_hold(tunnel, packet);
@@ -105,6 +104,7 @@ Outbound& Encapsulator::next_packet() {
 bool Encapsulator::dispatch(const Tunnel& tunnel, const Outbound& packet) {
     const Route route = route_of(tunnel, packet, context_.now.steady);
     if (route.peer != nullptr) {
+        if (floods_.may_hold_frames_like(packet)) send_waiting_frames(tunnel, *route.peer, packet);
         send_to(tunnel, *route.peer, packet);
     } else if (route.reason == Route::Reason::unresolved) {
         return false;
@@ -125,22 +125,9 @@ void Encapsulator::ask_and_hold(const Tunnel& tunnel, const Outbound& packet) {
                   .local = packet.payload.source_eid()});
     // The station may be behind a configured peer, of which the mapping system knows nothing.
     if (packet.payload.ethernet && !tunnel.configured->peers.empty() && flood(tunnel, packet)) return;
-    if (!held_.hold(destination, {tunnel.state->id, packet}, packet.payload.bytes, context_.now.steady)) {
+    if (!held_.hold(destination, {TunnelRef(tunnel), packet}, packet.payload.bytes, context_.now.steady)) {
         drop(Drop::unresolved, packet);
     }
-}
-
-bool Encapsulator::flood(const Tunnel& tunnel, const Outbound& packet) {
-    bool has_receiver = false;
-    for (const Directory* directory : {tunnel.configured.get(), tunnel.learned.get()}) {
-        for (const auto& [peer, only_vid] : directory->flood_list) {
-            if (only_vid && only_vid != packet.vid) continue;
-            send_to(tunnel, directory->peers[peer], packet);
-            has_receiver = true;
-        }
-    }
-    if (has_receiver) context_.counters.count(Event::flooded, packet.cut.count);
-    return has_receiver;
 }
 
 void Encapsulator::send_to(const Tunnel& tunnel, const Peer& peer, const Outbound& packet, bool has_paid) {
@@ -151,6 +138,9 @@ void Encapsulator::send_to(const Tunnel& tunnel, const Peer& peer, const Outboun
                     packet);
     }
     Path& path = locator->path();
+    if (context_.silent_hosts != nullptr && context_.silent_hosts->rests(path.remote.address, now)) {
+        return drop(Drop::underlay_unreachable, packet);
+    }
     const std::size_t room = room_towards(peer, *locator, path, now);
     const bool fits = packet.cut.longest() <= room;
     if (!fits && can_tell_sender(packet)) {
@@ -180,13 +170,14 @@ bool Encapsulator::pay(const Tunnel& tunnel, const Peer& peer, const Outbound& p
     TokenBucket& bucket = peer.own_rate_limit ? peer.state->bucket : tunnel.state->bucket;
     const Time now = context_.now.steady;
     const Rate& rate = *peer.treatment->rate;
-    if (!shaper_.has_room(packet)) {
+    if (!shaper_.has_room(tunnel, peer, packet)) {
         if (bucket.take(rate, octets, now)) return true;
         drop(Drop::rate_limit, packet);
         return false;
     }
     const std::size_t each = cut.longest() + overhead;
-    const auto grant = bucket.reserve(rate, octets, each, now);
+    const auto grant =
+        bucket.reserve(rate, octets, each, now, queue_for(peer, shaper_.octets_waiting(tunnel, peer)));
     if (grant.tokens == octets && grant.due == now) return true;
 
     // A super-packet fares as its segments would: the first ones pass.
@@ -195,7 +186,7 @@ bool Encapsulator::pay(const Tunnel& tunnel, const Peer& peer, const Outbound& p
         paid.cut.count = grant.tokens / each;
         context_.counters.count(Drop::rate_limit, cut.count - paid.cut.count);
     }
-    if (paid.cut.count != 0) shaper_.add(grant.due, tunnel.state->id, peer.state->id, paid);
+    if (paid.cut.count != 0) shaper_.add(grant.due, tunnel, peer, paid);
     return false;
 }
 
@@ -237,6 +228,7 @@ void Encapsulator::answer_too_big(const Tunnel& tunnel, const Outbound& packet, 
 void Encapsulator::flush() {
     send_batch();
     packets_.clear();
+    flooded_at_once_ = 0;
 }
 
 void Encapsulator::send_batch() {
@@ -279,7 +271,7 @@ void Encapsulator::settle(const Train& train) {
 void Encapsulator::release_shaped() {
     while (const auto waiting = shaper_.take_due(context_.now.steady)) {
         const Outbound& packet = next_packet() = waiting->packet;
-        const Tunnel* tunnel = context_.tables->by_id(waiting->tunnel);
+        const Tunnel* tunnel = waiting->tunnel.find(*context_.tables);
         const Peer* peer = tunnel != nullptr ? tunnel->peer_by_id(waiting->peer) : nullptr;
         if (peer != nullptr && tunnel->has_vlan(packet.vid)) {
             send_to(*tunnel, *peer, packet, true);
@@ -295,7 +287,7 @@ void Encapsulator::retry_held() {
                 [this](const HeldPacket& held, wire::MutableBytes bytes, bool last_chance) {
                     Outbound& packet = next_packet() = held.packet;
                     packet.payload.bytes = bytes;
-                    const Tunnel* tunnel = context_.tables->by_id(held.tunnel);
+                    const Tunnel* tunnel = held.tunnel.find(*context_.tables);
                     const bool has_tunnel = tunnel != nullptr && tunnel->has_vlan(packet.vid);
                     if (has_tunnel && dispatch(*tunnel, packet)) return true;
                     if (has_tunnel && !last_chance) return false;

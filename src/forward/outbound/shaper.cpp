@@ -5,7 +5,9 @@
 namespace lispgped::forward {
 namespace {
 
-constexpr std::size_t max_waiting_packets = 4096, max_waiting_octets = 4 << 20;
+FairStore::Owner shaper_account(TunnelId tunnel, PeerId peer) {
+    return std::uint64_t{static_cast<std::uint32_t>(tunnel)} << 32 | static_cast<std::uint32_t>(peer);
+}
 
 bool leaves_later(const Shaper::Waiting& one, const Shaper::Waiting& other) {
     return std::pair(one.due, one.serial) > std::pair(other.due, other.serial);
@@ -13,17 +15,22 @@ bool leaves_later(const Shaper::Waiting& one, const Shaper::Waiting& other) {
 
 }  // namespace
 
-Shaper::Shaper() : store_(max_waiting_octets) {
-    heap_.reserve(max_waiting_packets);
+Shaper::Shaper() {
+    heap_.reserve(FairStore::max_packets);
 }
 
-bool Shaper::has_room(const Outbound& packet) const {
-    return heap_.size() < max_waiting_packets && store_.has_room(packet.payload.bytes.size());
+bool Shaper::has_room(const Tunnel& tunnel, const Peer& peer, const Outbound& packet) const {
+    return store_.has_room(shaper_account(tunnel.state->id, peer.state->id), packet.payload.bytes.size());
 }
 
-void Shaper::add(Time due, TunnelId tunnel, PeerId peer, const Outbound& packet) {
-    heap_.push_back({due, serial_++, tunnel, peer, packet});
-    heap_.back().packet.payload.bytes = store_.keep(packet.payload.bytes);
+std::size_t Shaper::octets_waiting(const Tunnel& tunnel, const Peer& peer) const {
+    return store_.octets_of(shaper_account(tunnel.state->id, peer.state->id));
+}
+
+void Shaper::add(Time due, const Tunnel& tunnel, const Peer& peer, const Outbound& packet) {
+    heap_.push_back({due, serial_++, TunnelRef(tunnel), peer.state->id, packet});
+    heap_.back().packet.payload.bytes =
+        store_.keep(shaper_account(tunnel.state->id, peer.state->id), packet.payload.bytes);
     std::ranges::push_heap(heap_, leaves_later);
 }
 
@@ -36,7 +43,7 @@ std::optional<Shaper::Waiting> Shaper::take_due(Time now) {
     std::ranges::pop_heap(heap_, leaves_later);
     const Waiting due = heap_.back();
     heap_.pop_back();
-    store_.release(due.packet.payload.bytes);
+    store_.release(shaper_account(due.tunnel.id(), due.peer), due.packet.payload.bytes);
     return due;
 }
 

@@ -4,17 +4,18 @@
 
 namespace lispgped::forward {
 
+Nanoseconds Rate::time_for(std::size_t tokens) const {
+    return Nanoseconds(std::max(1LL, std::llround(nanoseconds_per_token * static_cast<double>(tokens))));
+}
+
 TokenBucket::Grant TokenBucket::reserve(const Rate& rate, std::size_t total, std::size_t each, Time now,
-                                        Nanoseconds patience) {
-    const auto cost = [&](std::size_t tokens) {
-        return Nanoseconds(
-            std::max(1LL, std::llround(rate.nanoseconds_per_token * static_cast<double>(tokens))));
-    };
+                                        Nanoseconds queue, Nanoseconds patience) {
+    const auto cost = [&](std::size_t tokens) { return rate.time_for(tokens); };
     Time full_at = full_at_.load(std::memory_order_relaxed);
     while (true) {
         const Time start = std::max(full_at, now);
         const Nanoseconds backlog = start - now - rate.burst;
-        const Nanoseconds room = std::min(max_backlog + cost(each), patience) - backlog;
+        const Nanoseconds room = std::min(queue + cost(each), patience) - backlog;
         if (room < cost(each)) return {};
         const std::size_t tokens =
             cost(total) <= room ? total : std::min<std::size_t>(total, room / cost(each) * each);

@@ -3,6 +3,7 @@
 #include <netinet/in.h>
 #include <netinet/udp.h>
 
+#include <algorithm>
 #include <cstring>
 
 namespace lispgped::host {
@@ -17,6 +18,11 @@ using forward::Train;
 // The kernel ages path MTUs. Our copy only spares it a refusal for each packet.
 constexpr std::chrono::seconds path_mtu_memory{1};
 constexpr std::chrono::seconds segmentation_rest{10};
+// A queue that cuts a segmented send up, as tbf does, reports success if it takes any part of it. So after a
+// refusal datagrams go singly, and a few do now and then wherever packets are seen to wait. The counts are
+// such that a fast link loses next to nothing by it.
+constexpr std::uint32_t singles_after_refusal = 1024, singles_as_sample = 64;
+constexpr std::chrono::milliseconds between_looks{10}, between_samples{50}, between_samples_of_a_path{250};
 // IPV6_FLOWINFO, from a header that clashes with libc's.
 constexpr int ipv6_flow_info = 11;
 
@@ -103,11 +109,15 @@ Transmitter::Transmitter(std::size_t lanes)
       messages_(forward::SendBatch::max_datagrams),
       parts_(2 * forward::SendBatch::max_datagrams) {}
 
-void Transmitter::configure(std::vector<UdpSocket*> listening, bool offload) {
-    listening_ = std::move(listening);
+void Transmitter::set_listening(std::span<UdpSocket* const> listening) {
+    listening_.clear();
+    for (UdpSocket* socket : listening) listening_.emplace(socket->endpoint(), socket);
+    socket_ = nullptr;
+}
+
+void Transmitter::set_offload(bool offload) {
     if (offload != batched_) segmented_ = offload && can_segment_udp();
     batched_ = offload;
-    socket_ = nullptr;
 }
 
 UdpSocket* Transmitter::socket_for(const Envelope& envelope) {
@@ -117,12 +127,10 @@ UdpSocket* Transmitter::socket_for(const Envelope& envelope) {
         auto& ports = family == wire::Family::ipv4 ? ipv4_ports_ : ipv6_ports_;
         return ports.empty() ? nullptr : &ports[envelope.lane];
     }
-    for (UdpSocket* socket : listening_) {
-        const auto& [address, port] = socket->endpoint();
-        const bool has_address = address == path.local || address == wire::IpAddress::any(family);
-        if (has_address && port == envelope.tunnel->settings->port) return socket;
-    }
-    return nullptr;
+    const std::uint16_t port = envelope.tunnel->settings->port;
+    auto found = path.local ? listening_.find({*path.local, port}) : listening_.end();
+    if (found == listening_.end()) found = listening_.find({wire::IpAddress::any(family), port});
+    return found != listening_.end() ? found->second : nullptr;
 }
 
 void Transmitter::send(forward::SendBatch& batch, forward::Time now) {
@@ -140,16 +148,40 @@ void Transmitter::send(forward::SendBatch& batch, forward::Time now) {
         socket_ = socket;
         mode_ = mode;
         train->source_port = socket->endpoint().port;
-        // The kernel does not segment without checksums.
-        if (train->count > 1 && segmented_ && !mode.zero_checksum &&
-            now >= envelope.path->send_singly_until.load(relaxed)) {
-            train->sent = Train::Sent::segmented;
-            queue(*train, train->first, train->count);
-        } else {
-            for (Datagram* each = train->first; each != nullptr; each = each->next) queue(*train, each, 1);
-        }
+        queue(*train);
     }
     drain();
+    if (now >= next_look_) look_for_queue(batch.trains());
+}
+
+void Transmitter::queue(Train& train) {
+    forward::Path& path = *train.envelope.path;
+    const std::uint32_t owed = path.singles_owed.load(relaxed);
+    if (owed != 0)
+        path.singles_owed.store(owed - std::min(owed, static_cast<std::uint32_t>(train.count)), relaxed);
+    // The kernel does not segment without checksums.
+    if (train.count == 1 || !segmented_ || mode_.zero_checksum || owed != 0 ||
+        now_ < path.send_singly_until.load(relaxed)) {
+        for (Datagram* each = train.first; each != nullptr; each = each->next) queue(train, each, 1);
+        return;
+    }
+    train.sent = Train::Sent::segmented;
+    queue(train, train.first, train.count);
+}
+
+void Transmitter::look_for_queue(std::span<Train* const> trains) {
+    const auto found = std::ranges::find_if(trains, [this](const Train* train) {
+        return train->sent == Train::Sent::segmented &&
+               now_ >= train->envelope.path->next_sample.load(relaxed);
+    });
+    if (found == trains.end()) return;
+    const Envelope& envelope = (*found)->envelope;
+    next_look_ = now_ + between_looks;
+    if (!socket_for(envelope)->has_backlog()) return;
+    next_look_ = now_ + between_samples;
+    envelope.path->next_sample.store(now_ + between_samples_of_a_path, relaxed);
+    if (envelope.path->singles_owed.load(relaxed) == 0)
+        envelope.path->singles_owed.store(singles_as_sample, relaxed);
 }
 
 void Transmitter::queue(Train& train, Datagram* first, std::size_t count) {
@@ -171,9 +203,7 @@ void Transmitter::queue(Train& train, Datagram* first, std::size_t count) {
 
 void Transmitter::drain() {
     for (std::size_t done = 0; done < queued_;) {
-        socket_->set_mode(mode_);
-        const int sent = sendmmsg(socket_->fd(), &messages_[done],
-                                  batched_ ? static_cast<unsigned>(queued_ - done) : 1, 0);
+        const int sent = socket_->send(std::span(&messages_[done], batched_ ? queued_ - done : 1), mode_);
         // After a partial send the next call starts at the message that failed, and gives its error.
         if (sent > 0) {
             done += sent;
@@ -181,6 +211,7 @@ void Transmitter::drain() {
         }
         const int error = errno;
         const Send& failed = sends_[done++];
+        if (error == ENOBUFS) failed.train->envelope.path->singles_owed.store(singles_after_refusal, relaxed);
         if (failed.count == 1) {
             recover(*failed.train, *failed.first, error);
         } else if (error == EINVAL || error == EIO || error == EMSGSIZE) {
@@ -228,8 +259,7 @@ int Transmitter::send_alone(const Envelope& envelope, const Datagram& datagram, 
     std::array parts{as_part(datagram.head), as_part(datagram.body)};
     message.msg_iov = parts.data();
     message.msg_iovlen = parts.size();
-    socket_->set_mode(mode);
-    return sendmsg(socket_->fd(), &message, 0) < 0 ? errno : 0;
+    return socket_->send(message, mode);
 }
 
 }  // namespace lispgped::host

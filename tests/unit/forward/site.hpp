@@ -23,7 +23,6 @@ public:
     };
 
     explicit Site(std::string_view configuration) {
-        context.coalesce_tcp = context.coalesce_udp = true;
         context.now.steady += std::chrono::hours(1);
         reload(configuration);
     }
@@ -34,6 +33,7 @@ public:
         tables_ = builder_.build(std::make_shared<config::Settings>(*loaded.settings), {}, *tables_,
                                  context.now.steady);
         context.tables = tables_.get();
+        ++context.generation;
     }
 
     const forward::Tunnel& tunnel() const { return tables_->tunnels.at(0); }
@@ -79,6 +79,8 @@ public:
         written.push_back({offload, packet});
         return true;
     }
+
+    forward::Joining joining(const forward::Tunnel& /*tunnel*/) const override { return {true, true}; }
 
     void ask(const forward::Query& /*query*/) override { FAIL("there is no mapping system to ask"); }
 

@@ -4,8 +4,9 @@
 
 namespace lispgped::forward {
 
-/// Writes packets to devices, joining those of one TCP or UDP flow into super-packets. A flow keeps its
-/// order. Only packets that segmenting would give back, and whose checksums are right, are joined.
+/// Writes packets to devices, joining those of one TCP or UDP flow into super-packets where
+/// Io::joining() allows it. A flow keeps its order. Only packets that segmenting would give back, and whose
+/// checksums are right, are joined.
 class Coalescer {
 public:
     explicit Coalescer(Context& context);
@@ -37,7 +38,7 @@ private:
         bool open = false;
     };
 
-    Cut joinable_shape(const Payload& payload) const;
+    static Cut joinable_shape(const Payload& payload, Joining joining);
     static bool continues(const Run& run, wire::Bytes next);
     bool try_join(Run& run, wire::Bytes bytes);
     bool write_joined(const Run& run);

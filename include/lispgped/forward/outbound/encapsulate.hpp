@@ -2,6 +2,8 @@
 
 #include "lispgped/forward/context.hpp"
 #include "lispgped/forward/holding.hpp"
+#include "lispgped/forward/outbound/flood_queue.hpp"
+#include "lispgped/forward/outbound/loop_guard.hpp"
 #include "lispgped/forward/outbound/shaper.hpp"
 
 namespace lispgped::forward {
@@ -23,9 +25,13 @@ public:
     /// When one of those two has work.
     std::optional<Time> next_deadline() const { return earliest(shaper_.next_due(), held_.next_expiry()); }
 
+    /// A flood to many peers is sent a part at a time, so that other packets can go in between.
+    bool has_floods() const { return !floods_.empty(); }
+    void continue_floods();
+
 private:
     struct HeldPacket {
-        TunnelId tunnel{};
+        TunnelRef tunnel;
         Outbound packet;
     };
 
@@ -33,6 +39,8 @@ private:
     bool dispatch(const Tunnel& tunnel, const Outbound& packet);
     void ask_and_hold(const Tunnel& tunnel, const Outbound& packet);
     bool flood(const Tunnel& tunnel, const Outbound& packet);
+    std::size_t advance(const Tunnel& tunnel, FloodQueue::Line& line);
+    void send_waiting_frames(const Tunnel& tunnel, const Peer& peer, const Outbound& later);
     void send_to(const Tunnel& tunnel, const Peer& peer, const Outbound& packet, bool has_paid = false);
     bool pay(const Tunnel& tunnel, const Peer& peer, const Outbound& packet, std::size_t overhead);
     void enqueue(const Envelope& envelope, const Outbound& packet);
@@ -45,7 +53,11 @@ private:
     SendBatch batch_;
     /// What the batch's datagrams were cut from.
     std::vector<Outbound> packets_;
+    LoopGuard loop_guard_;
     Shaper shaper_;
+    FloodQueue floods_;
+    /// Copies made without queueing since the last flush().
+    std::size_t flooded_at_once_ = 0;
     Holding<HeldPacket> held_;
 };
 

@@ -12,6 +12,8 @@ struct Rate {
     /// How long an empty bucket takes to fill.
     Nanoseconds burst{};
 
+    Nanoseconds time_for(std::size_t tokens) const;
+
     static constexpr Rate of(double tokens_per_second, double burst_tokens) {
         const double each = 1e9 / tokens_per_second;
         return {each, Nanoseconds(static_cast<std::int64_t>(std::min(each * burst_tokens, 1e18)))};
@@ -33,12 +35,12 @@ public:
     };
 
     /// Takes `total` tokens for a run of packets that cost `each`, or as many whole packets' worth as may
-    /// wait.
-    Grant reserve(const Rate& rate, std::size_t total, std::size_t each, Time now,
+    /// wait behind `queue` of other traffic.
+    Grant reserve(const Rate& rate, std::size_t total, std::size_t each, Time now, Nanoseconds queue,
                   Nanoseconds patience = max_wait);
     /// All or none, and only if they are there now.
     bool take(const Rate& rate, std::size_t tokens, Time now) {
-        return reserve(rate, tokens, tokens, now, Nanoseconds{0}).tokens != 0;
+        return reserve(rate, tokens, tokens, now, Nanoseconds{0}, Nanoseconds{0}).tokens != 0;
     }
     void refill() { full_at_ = Time{}; }
 

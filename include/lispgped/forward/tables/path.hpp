@@ -26,6 +26,9 @@ struct Path {
     std::atomic<Time> mtu_until{};
     /// The route refused a segmented send.
     std::atomic<Time> send_singly_until{};
+    /// So many datagrams are to go singly, that each one which the underlay's queue refuses is counted.
+    std::atomic<std::uint32_t> singles_owed{0};
+    std::atomic<Time> next_sample{};
 };
 
 }  // namespace lispgped::forward

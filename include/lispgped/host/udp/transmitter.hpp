@@ -12,7 +12,8 @@ public:
     explicit Transmitter(std::size_t lanes);
 
     /// `listening` are the worker's receiving sockets, which `source-port: fixed` sends from.
-    void configure(std::vector<UdpSocket*> listening, bool offload);
+    void set_listening(std::span<UdpSocket* const> listening);
+    void set_offload(bool offload);
     void send(forward::SendBatch& batch, forward::Time now);
 
 private:
@@ -26,17 +27,19 @@ private:
     };
 
     UdpSocket* socket_for(const forward::Envelope& envelope);
+    void queue(forward::Train& train);
     void queue(forward::Train& train, forward::Datagram* first, std::size_t count);
     void drain();
+    void look_for_queue(std::span<forward::Train* const> trains);
     void resend_singly(const Send& send);
     void recover(forward::Train& train, forward::Datagram& datagram, int error);
     int send_alone(const forward::Envelope& envelope, const forward::Datagram& datagram,
                    UdpSocket::Mode mode);
 
     std::vector<UdpSocket> ipv4_ports_, ipv6_ports_;
-    std::vector<UdpSocket*> listening_;
+    forward::HashMap<wire::Endpoint, UdpSocket*> listening_;
     bool batched_ = false, segmented_ = false;
-    forward::Time now_;
+    forward::Time now_, next_look_;
 
     /// All that is queued goes through this socket, in this mode.
     UdpSocket* socket_ = nullptr;

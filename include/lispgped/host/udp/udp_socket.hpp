@@ -4,7 +4,13 @@
 
 namespace lispgped::host {
 
-/// A bound UDP socket that one worker uses.
+/// A bound UDP socket that one thread uses.
+///
+/// It sends through an *outlet*: a second socket with the same port, which nothing can reach. The kernel
+/// charges a socket for all that waits for a neighbour or in a link's queue, so a few stuck peers could use
+/// up the buffer of all; a full outlet is simply replaced. And the outlet can ask to hear of refusals
+/// (IP_RECVERR) without one peer's ICMP errors failing calls for another. Those errors still come to the
+/// first socket, and teach the kernel path MTUs.
 class UdpSocket {
 public:
     /// What IPv4 cannot choose for each datagram, and so must be set on the socket.
@@ -20,19 +26,32 @@ public:
     const wire::Endpoint& endpoint() const { return endpoint_; }
     /// Every datagram that it receives is one without a checksum, over IPv6.
     bool takes_zero_checksums() const { return takes_zero_checksums_; }
-    /// Costs system calls only when the mode changes.
-    void set_mode(Mode mode);
+    /// Done by the first send otherwise. False if it cannot be had; sends then go on as they were.
+    bool open_outlet();
+    /// As sendmmsg(). ENOBUFS: the link's queue or the neighbour table is full. A change of mode costs system
+    /// calls.
+    int send(std::span<mmsghdr> messages, Mode mode);
+    /// Returns 0 or an errno value.
+    int send(const msghdr& message, Mode mode);
+    /// Whether anything that it has sent is still in the kernel.
+    bool has_backlog() const;
     /// Datagrams that the kernel dropped here. Wraps.
     std::uint32_t kernel_drops() const;
 
 private:
-    Descriptor descriptor_;
+    int sending_fd() const { return outlet_ ? outlet_.get() : fd(); }
+    void set_mode(Mode mode);
+    bool is_worth_another_try(int error);
+
+    Descriptor descriptor_, outlet_;
+    bool has_tried_outlet_ = false;
     wire::Endpoint endpoint_;
     bool takes_zero_checksums_;
     std::optional<Mode> mode_;
 };
 
-/// Sockets that only send, each from its own port in 49152..65535. Empty if the host lacks the family.
+/// Sockets that only send, each from its own port: in 49152..65535, or below where too few of those are
+/// free and unreserved. Empty if the host lacks the family.
 std::vector<UdpSocket> open_source_ports(wire::Family family, std::size_t count);
 
 /// Whether the kernel has UDP_SEGMENT.
