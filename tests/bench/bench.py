@@ -1,6 +1,7 @@
 """Measures lispgped beside bare veth, the kernel's VXLAN-GPE and fastd, in interleaved rounds.
 
 A missed target is a result, not a failure: the exit status is 0 whenever everything could be measured.
+LISPGPED_BENCH_DIVISOR divides the sizes in the rows from `answers` on, for a quick trial.
 """
 import argparse
 import json
@@ -19,7 +20,7 @@ from harness.namespace import leave_host_network  # noqa: E402
 import paths  # noqa: E402
 import plot  # noqa: E402
 import report  # noqa: E402
-from rows import MEASURES, PATHS, ROWS  # noqa: E402
+from rows import MEASURED_ONCE, MEASURES, PATHS, ROWS  # noqa: E402
 
 KEYS = list(dict.fromkeys(row.key for row in ROWS))
 RIVALS = ["bare", "kernel", "fastd"]
@@ -52,7 +53,12 @@ def parse_options():
     return parser.parse_args()
 
 
-def measure(trials, rounds, seconds):
+def announce(heading, trial, figures):
+    shown = ", ".join(f"{report.number(value)} {unit}" for unit, value in figures.items())
+    print(f"{heading}: {trial.measure}, {trial.path or 'lispgped'}: {shown}", file=sys.stderr)
+
+
+def measure_in_rounds(trials, rounds, seconds):
     samples = {trial: [] for trial in trials}
     with Lab() as lab:
         built = {name: PATHS[name](lab) for name in dict.fromkeys(trial.path for trial in trials) if name}
@@ -61,9 +67,20 @@ def measure(trials, rounds, seconds):
             for trial in trials[::-1] if index % 2 else trials:
                 figures = MEASURES[trial.measure](built.get(trial.path), seconds)
                 samples[trial].append(figures)
-                shown = ", ".join(f"{report.number(value)} {unit}" for unit, value in figures.items())
-                print(f"round {index + 1}: {trial.measure}, {trial.path or 'lispgped'}: {shown}",
-                      file=sys.stderr)
+                announce(f"round {index + 1}", trial, figures)
+    return samples
+
+
+def measure_once(trials):
+    """One path at a time, so that no large daemon lives beside another."""
+    samples = {trial: [] for trial in trials}
+    for name in dict.fromkeys(trial.path for trial in trials):
+        with Lab() as lab:
+            path = name and PATHS[name](lab)
+            for trial in (trial for trial in trials if trial.path == name):
+                for number, figures in enumerate(MEASURED_ONCE[trial.measure](path), 1):
+                    samples[trial].append(figures)
+                    announce(f"sample {number}", trial, figures)
     return samples
 
 
@@ -83,7 +100,9 @@ def main():
     rows = [row for row in ROWS if row.key in options.rows]
     trials = list(dict.fromkeys(trial for row in rows for name, trial in row.series.items()
                                 if name not in options.without))
-    samples = measure(trials, options.rounds, options.seconds)
+    samples = measure_in_rounds([trial for trial in trials if trial.measure in MEASURES], options.rounds,
+                                options.seconds)
+    samples |= measure_once([trial for trial in trials if trial.measure in MEASURED_ONCE])
     result = {"version": run_cli("--version").stdout.strip(), "machine": machine(), "mtu": paths.MTU,
               "workers": os.environ.get("LISPGPED_WORKERS", "auto"), "rounds": options.rounds,
               "seconds": options.seconds, "rows": [report.reported(row, samples) for row in rows]}

@@ -9,6 +9,7 @@ import time
 
 from harness import BINARY, Lab, Stream, wait_until
 from harness.daemon import as_text
+from harness.scale import run_seconds
 
 import paths
 
@@ -21,11 +22,6 @@ def busy_seconds():
     """Of the whole machine: the kernel's tunnel has no process to ask."""
     user, nice, system, _, _, irq, softirq = map(int, pathlib.Path("/proc/stat").read_text().split()[1:8])
     return (user + nice + system + irq + softirq) / os.sysconf("SC_CLK_TCK")
-
-
-def run_nanoseconds(pid):
-    threads = pathlib.Path(f"/proc/{pid}/task").glob("*/schedstat")
-    return sum(int(thread.read_text().split()[0]) for thread in threads)
 
 
 def peak_mib(daemon):
@@ -87,10 +83,10 @@ def round_trip(path, seconds):
 
 
 def idle(path, seconds):
-    before = [run_nanoseconds(daemon.pid) for daemon in path.daemons]
+    before = [run_seconds(daemon) for daemon in path.daemons]
     time.sleep(seconds)
-    used = max(run_nanoseconds(daemon.pid) - earlier for daemon, earlier in zip(path.daemons, before))
-    return {"% of a core": 100 * used / 1e9 / seconds}
+    used = max(run_seconds(daemon) - earlier for daemon, earlier in zip(path.daemons, before))
+    return {"% of a core": 100 * used / seconds}
 
 
 def timed(action):

@@ -25,7 +25,7 @@ def judged(target, series):
 
 def reported(row, samples):
     """`samples` maps a trial to its figures, one dict for each round."""
-    series = {name: summary([figures[row.unit] for figures in samples[trial]])
+    series = {name: summary([figures[trial.figure or row.unit] for figures in samples[trial]])
               for name, trial in row.series.items() if trial in samples}
     targets = [judged(target, series) for target in row.targets if {US, target.of or US} <= set(series)]
     return {"key": row.key, "title": row.title, "unit": row.unit, "series": series, "targets": targets}

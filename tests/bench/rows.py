@@ -3,6 +3,7 @@ import dataclasses
 import math
 from functools import partial
 
+import large
 import measures
 import paths
 
@@ -23,6 +24,8 @@ PATHS = {
     # The kernel does not segment without checksums, so each packet takes a send, as it must to many peers.
     "one, singly": partial(paths.lispgped_one, **{"zero-checksum": {"send": True}}),
     "many peers": partial(paths.lispgped_many, count=MANY),
+    "hub": partial(large.hub, peers=large.PEERS, prefixes=large.PREFIXES),
+    "small hub": partial(large.hub, peers=1, prefixes=1),
 }
 
 MEASURES = {
@@ -39,12 +42,26 @@ MEASURES = {
     "tenth": lambda path, seconds: measures.start_and_reload(MANY // 10),
 }
 
+# These take too long to set up for each round. They run after the rounds, and repeat as they see fit.
+MEASURED_ONCE = {
+    "answers": large.answers,
+    "carrier": large.carrier,
+    "unrelated": lambda hub: large.unrelated(hub.daemon),
+    "unrelated to tunnels": lambda _: large.unrelated_to_tunnels(),
+    "one peer changes": lambda _: large.one_peer_changes(),
+    "healthy": lambda _: large.healthy(),
+    "tunnels": lambda _: large.tunnels(large.TUNNELS // 10 * 10, repeats=1),
+    "tenth of tunnels": lambda _: large.tunnels(large.TUNNELS // 10, repeats=3),
+}
+
 
 @dataclasses.dataclass(frozen=True)
 class Trial:
     """Run once in a round, however many rows draw on it. A trial without a path makes its own."""
     measure: str
     path: str = None
+    # Which of its figures a row takes, if not the one that is named as the row's unit.
+    figure: str = dataclasses.field(default=None, compare=False)
 
 
 @dataclasses.dataclass
@@ -77,6 +94,8 @@ def variant(key, title, trial, least):
 
 LARGE = {US: Trial("large")}
 GROWTH = {**LARGE, "a tenth": Trial("tenth")}
+HUB = f"{large.PEERS:,} peers and {large.PREFIXES:,} prefixes"
+TUNNEL_GROWTH = {US: Trial("tunnels"), "a tenth": Trial("tenth of tunnels")}
 
 ROWS = [
     Row("tcp", "TCP, one stream, veth", "Gbit/s", peers("tcp"), [Target("kernel", 0.5), Target("fastd", 12)]),
@@ -109,4 +128,25 @@ ROWS = [
     Row("memory", "Peak memory with one peer, under load", "MiB", {US: Trial("tcp", f"{US} veth")},
         [Target(most=32, worst=True)]),
     Row("idle", "Idle", "% of a core", {US: Trial("idle", f"{US} veth")}, [Target(most=0.1)]),
+    Row("answers", f"Answer to a probe while busy, at {HUB}", "worst ms",
+        {US: Trial("answers", "hub", "probe")}, [Target(most=50, worst=True)]),
+    Row("answers", "Answer to lookup, likewise", "worst ms", {US: Trial("answers", "hub", "lookup")},
+        [Target(most=50, worst=True)]),
+    Row("carrier", f"Carrier lost until the next RLOC is used, at {HUB}", "ms",
+        {US: Trial("carrier", "hub"), "one prefix": Trial("carrier", "small hub")},
+        [Target(most=100, worst=True), Target("one prefix", most=2)]),
+    Row("unrelated", f"An unrelated link, address or route, at {HUB}", "CPU ms",
+        {US: Trial("unrelated", "hub")}, [Target(most=5, worst=True)]),
+    Row("unrelated", f"The same at {large.TUNNELS:,} tunnels with a local each", "CPU ms",
+        {US: Trial("unrelated to tunnels")}, [Target(most=5, worst=True)]),
+    Row("change", f"Reload that changes one peer of {large.MANY:,}", "s",
+        {US: Trial("one peer changes"), "check": Trial("one peer changes", figure="check")},
+        [Target("check", most=1.1)]),
+    Row("change", "Other routes that it touches", "routes", {US: Trial("one peer changes")},
+        [Target(most=0, worst=True)]),
+    Row("healthy", f"{large.MANY:,} healthy peers, probed for {large.HEALTHY_SECONDS} s", "declared down",
+        {US: Trial("healthy")}, [Target(most=0, worst=True)]),
+    Row("tunnels", f"Start with {large.TUNNELS // 10 * 10:,} tunnels", "start s", TUNNEL_GROWTH,
+        [Target("a tenth", most=12)]),
+    Row("tunnels", "Stop at that size", "stop s", TUNNEL_GROWTH, [Target("a tenth", most=12)]),
 ]
