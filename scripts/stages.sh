@@ -2,8 +2,11 @@
 # The builds, and the stages of ./dev test. Each stage's output is kept in build/logs/STAGE.log.
 : "${build:?}" "${jobs:?}" "${python:?}"
 
-stages=(style tidy release unit net-4 net-1 guest tsan-build tsan)
+stages=(style tidy release unit net-4 net-1 guest tsan-build tsan old-build old)
 logs=$build/logs
+# The commit of 0.1.0.
+last_release=968d62c857f217ace60c7139a7bd8bd630dfe41b
+old_binary=${LISPGPED_LAST_RELEASE:-$build/old/$last_release}
 
 # configure DIRECTORY OPTION...
 configure() {
@@ -65,11 +68,11 @@ net_tests() {
 }
 
 stage_net-4() {
-    net_tests "$build/lispgped" 4
+    net_tests "$build/lispgped" 4 -m 'not last_release'
 }
 
 stage_net-1() {
-    net_tests "$build/lispgped" 1 -m 'not slow'
+    net_tests "$build/lispgped" 1 -m 'not slow and not last_release'
 }
 
 stage_guest() {
@@ -82,6 +85,25 @@ stage_tsan-build() {
 
 stage_tsan() {
     TSAN_OPTIONS="halt_on_error=1 ${TSAN_OPTIONS:-}" net_tests "$build/tsan/lispgped" 4 -m tsan
+}
+
+# The last release is built once, unoptimised. Without its commit there is no binary, and its tests skip.
+stage_old-build() {
+    local tree=$build/old/tree
+    [[ -e $old_binary || -n ${LISPGPED_LAST_RELEASE:-} ]] && return
+    git cat-file -e "$last_release" || return 0
+    rm -rf "$build/old"
+    mkdir -p "$tree"
+    git archive "$last_release" | tar -x -C "$tree"
+    (cd "$tree" && configure build -DCMAKE_BUILD_TYPE=None)
+    cmake --build "$tree/build" -j "$jobs" --target lispgped
+    mv "$tree/build/lispgped" "$old_binary"
+    rm -rf "$tree"
+}
+
+stage_old() {
+    [[ -e $old_binary ]] && export LISPGPED_LAST_RELEASE=$old_binary
+    net_tests "$build/lispgped" 4 -m last_release
 }
 
 check_stage_names() {
@@ -147,8 +169,14 @@ run_in_order() {
     for name; do
         # The namespace tests must not run against a stale binary.
         case $name in
-            net-* | guest) [[ -e $logs/release.result ]] || run_stage release; passed release || continue ;;
-            tsan) [[ -e $logs/tsan-build.result ]] || run_stage tsan-build; passed tsan-build || continue ;;
+            net-* | guest | old)
+                [[ -e $logs/release.result ]] || run_stage release
+                passed release || continue
+                ;;&
+            tsan | old)
+                [[ -e $logs/$name-build.result ]] || run_stage "$name-build"
+                passed "$name-build" || continue
+                ;;
         esac
         run_stage "$name"
     done
@@ -171,10 +199,12 @@ run_every_stage() {
         wait
         until [[ -e $logs/tsan-build.result ]]; do sleep 1; done
         run_in_order tsan
+        until [[ -e $logs/old-build.result ]]; do sleep 1; done
+        run_in_order old
     ) </dev/null &
     (
         renice -n 19 -p $BASHPID >/dev/null
-        run_in_order tsan-build unit
+        run_in_order tsan-build unit old-build
     ) </dev/null &
     (
         renice -n 19 -p $BASHPID >/dev/null

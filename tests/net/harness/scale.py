@@ -75,6 +75,7 @@ UNRELATED = ["link add other type veth peer name other-end", "link set other up"
 
 def send_request(daemon, **request):
     """A connection to the control socket on which the request has been sent."""
+    daemon.read_notices()
     client = socket.socket(socket.AF_UNIX)
     client.connect(str(daemon.socket_path))
     client.settimeout(LONG)
