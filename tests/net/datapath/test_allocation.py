@@ -2,7 +2,7 @@
 import subprocess
 from pathlib import Path
 
-from harness import Stream, transfer
+from harness import Stream, transfer, wait_until
 from harness.sites import both, far_address, routed, switched
 
 
@@ -19,11 +19,17 @@ def test_workers_allocate_nothing_for_forwarded_packets(lab):
         for payload in ("ipv4", "ipv6", "ethernet"):
             transfer(near, far, far_address(payload), size)
             assert Stream(near, far, far_address(payload), count=count, rate=20000).finish().received
+        # Enough to wait in the queue for floods.
+        near.port("crowd").send(*[b"\xff" * 6 + b"\x02\0\0\0\0\x01\x88\xb5" + bytes(46)] * (count // 2))
+        wait_until(lambda: sender.drops()["underlay-unreachable"] >= 100 * (count // 2), "the flood to end")
 
     near, far = lab.pair()
     env = {"LD_PRELOAD": str(library), "ALLOCATIONS": str(counter)}
     shaped = {"rate-limit": {"rate": "200mbit"}, "ioam": {"namespace": 1}}
-    sender = lab.daemon(near, {"tunnels": {"blue": routed(1), "lan": switched(1, **shaped)}}, env=env)
+    crowd = {"mode": "tap", "iid": 300,
+             "peers": {f"p{n}": {"rlocs": [f"198.18.0.{n + 1}"]} for n in range(100)}}
+    tunnels = {"blue": routed(1), "lan": switched(1, **shaped), "crowd": crowd}
+    sender = lab.daemon(near, {"tunnels": tunnels}, env=env)
     lab.daemon(far, both(2), env=env)
     exchange(10**6, 100)
     before = allocations()
