@@ -92,6 +92,12 @@ def lispgped(lab, underlay="veth", **keys):
     return joined(lab, underlay, tunnel(f"{NEAR}/32", "192.0.2.2", FAR_NETWORK, **keys), far_tunnel(**keys))
 
 
+def lispgped_joining_udp(lab):
+    path = lispgped(lab)
+    path.far.run("ethtool -K blue rx-udp-gro-forwarding on")
+    return path
+
+
 def lispgped_ipv6(lab):
     return joined(lab, "veth", tunnel("fd00:1::1/64", "2001:db8::2", "fd00:2::/64"),
                   tunnel("fd00:2::1/64", "2001:db8::1", "fd00:1::/64"), "fd00:2::1")

@@ -17,6 +17,7 @@ PATHS = {
                           (US, paths.lispgped)]},
     "ipv6": paths.lispgped_ipv6,
     "tap": paths.lispgped_tap,
+    "joining": paths.lispgped_joining_udp,
     "shim": partial(paths.lispgped, shims=[{"protocol": 0xFE, "type": 1, "data": "c0ffee00"}]),
     "uniform": partial(paths.lispgped, dscp={"model": "uniform"}, ttl={"model": "uniform"}),
     "limited": partial(paths.lispgped, **{"rate-limit": {"rate": f"{RATE_MBIT}mbit"}}),
@@ -87,6 +88,12 @@ def peers(measure, underlay="veth"):
     return {name: Trial(measure, f"{name} {underlay}") for name in (US, "fastd", "kernel", "bare")}
 
 
+def joining(measure):
+    """With UDP joining asked for on the receiving device, beside the default."""
+    others = peers(measure)
+    return {US: Trial(measure, "joining"), "default": others[US], "fastd": others["fastd"]}
+
+
 def variant(key, title, trial, least):
     series = {US: trial, "plain": Trial("tcp", f"{US} veth")}
     return Row(key, title, "Gbit/s", series, [Target("plain", least)])
@@ -109,7 +116,9 @@ ROWS = [
     Row("tcp", "CPU for one stream, veth", "CPU s/GB", peers("tcp"), []),
     Row("wire", "CPU for one stream, wire", "CPU s/GB", peers("tcp", "wire"), []),
     Row("segments", "UDP_SEGMENT, 1200 B", "Gbit/s", peers("segments"), [Target("fastd", 8)]),
+    Row("joined", "UDP_SEGMENT, 1200 B, joined", "Gbit/s", joining("segments"), [Target("fastd", 8)]),
     Row("small", "64 B, one flow", "kpacket/s", peers("small"), [Target("fastd", 2)]),
+    Row("joined", "64 B, one flow, joined", "kpacket/s", joining("small"), [Target("fastd", 2)]),
     Row("flows", "64 B, 1,000 flows", "kpacket/s", peers("flows"), [Target("fastd", 2)]),
     Row("latency", "Round trip, idle", "median µs", peers("round trip"), [Target("fastd", most=1)]),
     Row("latency", "Round trip, idle", "p99 µs", peers("round trip"), [Target("fastd", most=1)]),
