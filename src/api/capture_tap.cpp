@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "lispgped/host/udp/socket.hpp"
+
 namespace lispgped::api {
 namespace {
 
@@ -28,8 +30,7 @@ private:
 
 }  // namespace
 
-Capture::Capture(Backend& backend, std::string tunnel) : backend_(backend), tunnel_(std::move(tunnel)) {
-    const unsigned workers = backend.about().workers;
+Capture::Capture(unsigned workers, std::string tunnel) : tunnel_(std::move(tunnel)) {
     while (rings_.size() < workers)
         rings_.push_back(std::make_unique<datapath::CaptureRing>(ring_capacity(workers)));
 }
@@ -92,8 +93,8 @@ wire::IpAddress Capture::source_towards(const datapath::CaptureHeader& packet) {
     }
     const auto [known, is_new] = sources_.try_emplace(packet.outer.destination.address);
     if (is_new) {
-        known->second = backend_.source_address({.endpoint = packet.outer.destination})
-                            .value_or(packet.outer.source.address);
+        const auto path = host::socket_path(packet.outer.destination, std::nullopt);
+        known->second = path ? path->source : packet.outer.source.address;
     }
     return known->second;
 }
@@ -102,7 +103,7 @@ std::shared_ptr<Capture> CaptureTap::start(const std::string& tunnel) {
     if (captures_.size() >= max_captures) {
         throw std::runtime_error(fmt::format("{} captures are running, which is the limit", max_captures));
     }
-    captures_.push_back(std::make_shared<Capture>(backend_, tunnel));
+    captures_.push_back(std::make_shared<Capture>(backend_.snapshot()->about.workers, tunnel));
     hand_to_workers();
     return captures_.back();
 }
@@ -113,8 +114,8 @@ void CaptureTap::stop(const std::shared_ptr<Capture>& capture) {
 }
 
 void CaptureTap::hand_to_workers() {
-    std::vector<std::shared_ptr<forward::Observer>> observers(captures_.empty() ? 0
-                                                                                : backend_.about().workers);
+    std::vector<std::shared_ptr<forward::Observer>> observers(
+        captures_.empty() ? 0 : backend_.snapshot()->about.workers);
     for (std::size_t worker = 0; worker < observers.size(); ++worker) {
         observers[worker] = std::make_shared<CaptureObserver>(worker, captures_);
     }

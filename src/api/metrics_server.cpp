@@ -6,12 +6,14 @@
 #include <boost/beast/core/flat_buffer.hpp>
 #include <boost/beast/http/empty_body.hpp>
 #include <boost/beast/http/read.hpp>
-#include <boost/beast/http/string_body.hpp>
 #include <boost/beast/http/write.hpp>
 #include <fmt/core.h>
 
+#include <sstream>
+
 #include "lispgped/api/control/seats.hpp"
-#include "lispgped/api/metrics.hpp"
+#include "lispgped/api/reports/metrics.hpp"
+#include "lispgped/api/send_stream.hpp"
 
 namespace lispgped::api {
 namespace {
@@ -54,25 +56,54 @@ private:
             return answer(http::status::method_not_allowed, "use GET\n");
         }
         try {
-            answer(http::status::ok, metrics_text(backend_));
+            send_metrics();
         } catch (const std::exception& failure) {
             answer(http::status::internal_server_error, fmt::format("{}\n", failure.what()));
         }
     }
 
-    void answer(http::status status, std::string body) {
+    void send_metrics() {
+        constexpr std::size_t most_held = 128 << 10;
+        Stream rest = metrics_text(backend_);
+        std::string body;
+        bool has_more = true;
+        while (has_more && body.size() < most_held) has_more = rest.next(body);
+        if (!has_more) return answer(http::status::ok, body);
+        // Without a length the body ends with the connection, so one that is cut short must end in a reset.
+        set_reset_on_close(true);
+        send(http::status::ok, join(just(std::move(body)), std::move(rest)));
+    }
+
+    void answer(http::status status, const std::string& body) {
+        response_.content_length(body.size());
+        send(status, just(body));
+    }
+
+    void send(http::status status, Stream body) {
         response_.result(status);
         response_.set(http::field::content_type, "text/plain; version=0.0.4; charset=utf-8");
         response_.keep_alive(false);
-        response_.content_length(body.size());
-        if (request_.get().method() != http::verb::head) response_.body() = std::move(body);
-        hang_up_after(answer_time);
-        http::async_write(socket_, response_, [self = shared_from_this()](auto error, std::size_t) {
-            if (!error) self->socket_.shutdown(Tcp::socket::shutdown_send, error);
-            if (error) return self->hang_up();
-            self->hang_up_after(request_time);
-            self->discard_input();
-        });
+        std::ostringstream head;
+        head << response_.base();
+        const auto self = shared_from_this();
+        std::make_shared<StreamSender<Tcp::socket>>(
+            socket_, head.str(), request_.get().method() == http::verb::head ? just("") : std::move(body),
+            [self] { self->hang_up_after(answer_time); },
+            [self](bool is_whole) { is_whole ? self->finish() : self->hang_up(); })
+            ->send();
+    }
+
+    void set_reset_on_close(bool wanted) {
+        boost::system::error_code ignored;
+        socket_.set_option(Tcp::socket::linger(wanted, 0), ignored);
+    }
+
+    void finish() {
+        set_reset_on_close(false);
+        boost::system::error_code ignored;
+        socket_.shutdown(Tcp::socket::shutdown_send, ignored);
+        hang_up_after(request_time);
+        discard_input();
     }
 
     /// Closing with input unread would reset the connection, and could take the answer with it.
@@ -105,7 +136,7 @@ private:
     std::shared_ptr<Seats::Seat> seat_;
     boost::beast::flat_buffer received_{max_http_request_size};
     http::request_parser<http::empty_body> request_;
-    http::response<http::string_body> response_;
+    http::response<http::empty_body> response_;
 };
 
 }  // namespace

@@ -47,12 +47,13 @@ Json Connection::ask(const api::Request& request) {
     send(socket_.get(), line.data(), line.size(), MSG_NOSIGNAL);
 
     const auto patience = patience_for(request.command);
-    const auto deadline = std::chrono::steady_clock::now() + patience;
+    auto deadline = std::chrono::steady_clock::now() + patience;
     std::size_t end = std::string::npos;
     while (end == std::string::npos) {
         const std::size_t searched = received_.size();
         const Input input = receive(std::chrono::milliseconds(200));
         if (input == Input::ended) unreachable("it hung up without an answer");
+        if (input == Input::some) deadline = std::chrono::steady_clock::now() + patience;
         if (input == Input::none_yet && std::chrono::steady_clock::now() > deadline) {
             unreachable(fmt::format("no answer within {} seconds", patience.count()));
         }

@@ -39,6 +39,16 @@ std::string items_only_in(const nlohmann::json& list, const nlohmann::json& othe
     return count > most_items_named ? fmt::format("{} and {} more", text, count - most_items_named) : text;
 }
 
+template <typename Part>
+const Part& part_of(const Part& part) {
+    return part;
+}
+
+template <typename Part>
+const Part& part_of(const std::shared_ptr<const Part>& part) {
+    return *part;
+}
+
 class ChangeList {
 public:
     std::vector<std::string> take() {
@@ -67,18 +77,18 @@ public:
     template <typename Named, typename Compare>
     void compare_named(const std::string& path, const std::vector<Named>& before,
                        const std::vector<Named>& after, Compare compare_pair) {
-        std::unordered_map<std::string_view, const Named*> unmatched;
-        for (const auto& old : before) unmatched.emplace(old.name, &old);
+        std::unordered_map<std::string_view, const Named*> unmatched(before.size());
+        for (const auto& old : before) unmatched.emplace(part_of(old).name, &old);
         for (const auto& now : after) {
-            const auto old = unmatched.extract(now.name);
+            const auto old = unmatched.extract(part_of(now).name);
             if (old.empty()) {
-                add(path + "." + now.name, "added");
+                add(path + "." + part_of(now).name, "added");
             } else if (*old.mapped() != now) {
-                compare_pair(path + "." + now.name, *old.mapped(), now);
+                compare_pair(path + "." + part_of(now).name, part_of(*old.mapped()), part_of(now));
             }
         }
         for (const auto& old : before) {
-            if (unmatched.contains(old.name)) add(path + "." + old.name, "removed");
+            if (unmatched.contains(part_of(old).name)) add(path + "." + part_of(old).name, "removed");
         }
     }
 
@@ -154,7 +164,7 @@ void compare_map_servers(ChangeList& changes, const MapServer& before, const Map
 
 }  // namespace
 
-std::vector<std::string> describe_changes(const Settings& before, const Settings& after) {
+std::vector<std::string> describe_changes(const Shared& before, const Shared& after) {
     ChangeList changes;
     changes.compare("daemon", daemon_json(before.daemon), daemon_json(after.daemon));
     changes.compare_named("tunnels", before.tunnels, after.tunnels,

@@ -1,31 +1,21 @@
 #include "lispgped/daemon/daemon.hpp"
 
-#include <malloc.h>
+#include <nlohmann/json.hpp>
 
 #include <algorithm>
 
-#include "lispgped/api/control/protocol.hpp"
 #include "lispgped/config/difference.hpp"
-#include "lispgped/config/load.hpp"
 #include "lispgped/config/names.hpp"
 #include "lispgped/config/text/unicode.hpp"
 #include "lispgped/daemon/log.hpp"
 #include "lispgped/host/machine.hpp"
-#include "lispgped/host/systemd.hpp"
 
 namespace lispgped::daemon {
 namespace {
 
 // The kernel's half of each packet's work, and the applications, need processors too.
-unsigned worker_count(const config::Settings& settings) {
-    return settings.daemon.workers.value_or(std::clamp(host::processor_count() / 2, 1U, 8U));
-}
-
-// Reading a large file leaves much freed memory that the allocator would otherwise keep.
-void return_free_memory() {
-#ifdef __GLIBC__
-    malloc_trim(0);
-#endif
+unsigned worker_count(const config::Daemon& settings) {
+    return settings.workers.value_or(std::clamp(host::processor_count() / 2, 1U, 8U));
 }
 
 std::string counted(std::size_t count, std::string_view noun) {
@@ -36,28 +26,42 @@ std::string counted(std::size_t count, std::string_view noun) {
 
 Daemon::Daemon(boost::asio::io_context& io, RunOptions options)
     : io_(io),
+      settings_(config::share(std::move(options.settings))),
       about_{.version = options.version,
              .config_path = options.config_path,
              .started = std::chrono::steady_clock::now(),
-             .workers = worker_count(options.settings)},
-      settings_(std::make_shared<config::Settings>(std::move(options.settings))),
+             .workers = worker_count(settings_.daemon)},
       has_socket_flag_(options.socket.has_value()),
-      socket_path_(options.socket.value_or(settings_->daemon.socket)),
-      control_(io, socket_path_, *this),
-      data_plane_(io, about_.workers, plan::own_table_for(socket_path_), summons_,
-                  [this] { mapping_.commit(); }),
-      mapping_(io, *this,
-               [this](const std::string& tunnel, std::vector<forward::Mapping> mappings) {
-                   data_plane_.set_mappings(tunnel, std::move(mappings));
-               }),
+      socket_path_(options.socket.value_or(settings_.daemon.socket)),
+      crew_(about_.workers),
+      service_("service", io),
+      control_(service_.io(), socket_path_, *this),
       drop_log_(
-          io, [this] { return totals(); }, summons_.wants_news),
-      summoned_(io, summons_.doorbell.fd(), [this] { answer_workers(); }),
+          service_.io(), [this] { return totals(); }, crew_.summons().wants_news),
+      steward_(io, crew_, meter_, host::TableClaim::usual_for(socket_path_),
+               [this](bool has_moved) {
+                   brief_liveness();
+                   if (has_moved) liveness_.reconsider();
+                   publish();
+               }),
+      liveness_(io, crew_, steward_.carriers(),
+                {.on_mappings =
+                     [this](Liveness::News news) {
+                         post(io_, [this, all = std::move(news)] {
+                             for (const auto& [tunnel, changes] : all) steward_.learn(tunnel, changes);
+                         });
+                     },
+                 .on_drops = [this] { post(service_.io(), [this] { drop_log_.hear_news(); }); }}),
+      reloads_(io, about_.config_path,
+               [this](config::Loaded loaded) { return finish_reload(std::move(loaded)); }),
       watchdog_(io, [this] { feed_watchdog(); }) {}
 
 void Daemon::start() {
     take_up(settings_);
-    for (const forward::Tunnel& tunnel : data_plane_.tables()->tunnels) {
+    publish();
+    liveness_.start();
+    service_.start();
+    for (const forward::Tunnel& tunnel : steward_.tables()->tunnels) {
         const config::Tunnel& each = *tunnel.settings;
         log::info("tunnel {}: {}, IID {}, port {}, MTU {}, {}", each.name, config::name(each.mode),
                   each.iid ? std::to_string(wire::value(*each.iid)) : "none", each.port, tunnel.mtu,
@@ -65,77 +69,98 @@ void Daemon::start() {
     }
     return_free_memory();
     log::info("lispgped {} is ready: {}", about_.version, status());
+    log::flush();
     host::notify_systemd("READY=1\nSTATUS=" + status());
     feed_watchdog();
 }
 
-void Daemon::take_up(const std::shared_ptr<const config::Settings>& next) {
-    move_metrics(next->daemon.metrics);
-    mapping_.prepare(*next);
-    data_plane_.apply(next);
+// The service thread asks the liveness thread, and both ask the workers.
+void Daemon::stop_threads() {
+    service_.stop();
+    liveness_.stop();
+}
+
+void Daemon::shut_down() {
+    stop_threads();
+    steward_.shut_down();
+}
+
+void Daemon::take_up(const config::Shared& next) {
+    move_metrics(next.daemon.metrics);
+    ControlPort::Sockets sockets = ControlPort::open(next, control_sockets_);
+    steward_.apply(next);
     settings_ = next;
-    mapping_.commit();
-    log::set_level(next->daemon.log_level);
-    drop_log_.set_log_ecn(next->daemon.log_ecn);
+    control_sockets_.swap(sockets);
+    brief_liveness();
+    log::set_level(next.daemon.log_level);
+    post(service_.io(), [this, wanted = next.daemon.log_ecn] { drop_log_.set_log_ecn(wanted); });
+}
+
+void Daemon::brief_liveness() {
+    mapping::Briefing next(briefing_, settings_, steward_.tables());
+    liveness_.take_up(next, control_sockets_);
+    if (next.sites != briefing_.sites) steward_.retire(briefing_.sites);
+    steward_.retire(std::exchange(next.probes, nullptr));
+    briefing_ = std::move(next);
+}
+
+void Daemon::publish() {
+    about_.offloads = steward_.offloads();
+    auto next = std::make_shared<const api::Snapshot>(
+        api::Snapshot{about_, settings_.daemon.metrics, steward_.tables(), steward_.conditions()});
+    const std::lock_guard lock(snapshot_mutex_);
+    snapshot_.swap(next);
 }
 
 void Daemon::move_metrics(const std::optional<wire::Endpoint>& endpoint) {
     if (endpoint == metrics_endpoint_) return;
-    // On the same port, the old address may be in the new one's way.
-    if (endpoint && metrics_endpoint_ && endpoint->port == metrics_endpoint_->port) {
-        metrics_.reset();
-        metrics_endpoint_.reset();
-    }
-    metrics_ = endpoint ? std::make_unique<api::MetricsServer>(io_, *endpoint, *this) : nullptr;
-    metrics_endpoint_ = endpoint;
+    service_.call([&] {
+        // On the same port, the old address may be in the new one's way.
+        if (endpoint && metrics_endpoint_ && endpoint->port == metrics_endpoint_->port) {
+            metrics_.reset();
+            metrics_endpoint_.reset();
+        }
+        metrics_ = endpoint ? std::make_unique<api::MetricsServer>(service_.io(), *endpoint, *this) : nullptr;
+        metrics_endpoint_ = endpoint;
+    });
 }
 
-std::vector<std::string> Daemon::changes_that_need_restart(const config::Settings& next) const {
+std::vector<std::string> Daemon::changes_that_need_restart(const config::Daemon& next) const {
     std::vector<std::string> refusals;
-    if (next.daemon.workers != settings_->daemon.workers && worker_count(next) != about_.workers) {
+    if (next.workers != settings_.daemon.workers && worker_count(next) != about_.workers)
         refusals.emplace_back("daemon.workers: changing this needs a restart");
-    }
-    if (next.daemon.socket != settings_->daemon.socket && !has_socket_flag_) {
+    if (next.socket != settings_.daemon.socket && !has_socket_flag_)
         refusals.emplace_back("daemon.socket: changing this needs a restart");
-    }
     return refusals;
 }
 
-api::ReloadResult Daemon::try_reload() {
-    config::Loaded loaded = config::load_file(about_.config_path);
-    if (loaded.settings) loaded.errors = changes_that_need_restart(*loaded.settings);
-    if (!loaded.errors.empty())
-        return {api::ReloadResult::Outcome::invalid, {}, loaded.errors, loaded.warnings};
+api::ReloadResult Daemon::try_reload(config::Loaded loaded) {
+    using enum api::ReloadResult::Outcome;
+    if (loaded.settings) loaded.errors = changes_that_need_restart(loaded.settings->daemon);
+    if (!loaded.errors.empty()) return {invalid, {}, loaded.errors, loaded.warnings};
 
-    const auto next = std::make_shared<const config::Settings>(std::move(*loaded.settings));
-    api::ReloadResult result{.changes = config::describe_changes(*settings_, *next),
+    const config::Shared next = config::share(std::move(*loaded.settings), settings_);
+    api::ReloadResult result{.changes = config::describe_changes(settings_, next),
                              .warnings = loaded.warnings};
     try {
+        // Whoever reloads an unchanged file suspects the host.
+        if (result.changes.empty()) steward_.doubt_everything();
         take_up(next);
         return result;
     } catch (const std::exception& failure) {
-        result = {api::ReloadResult::Outcome::failed, {}, {failure.what()}, loaded.warnings};
+        result = {failed, {}, {failure.what()}, loaded.warnings};
     }
-    // The data plane has put itself back.
+    // The steward has put itself back.
     try {
-        mapping_.prepare(*settings_);
-        mapping_.commit();
-        move_metrics(settings_->daemon.metrics);
+        move_metrics(settings_.daemon.metrics);
     } catch (const std::exception& failure) {
         result.errors.push_back(fmt::format("while going back: {}", failure.what()));
     }
     return result;
 }
 
-api::ReloadResult Daemon::reload() {
-    const auto monotonic = std::chrono::duration_cast<std::chrono::microseconds>(
-        std::chrono::steady_clock::now().time_since_epoch());
-    host::notify_systemd(fmt::format("RELOADING=1\nMONOTONIC_USEC={}", monotonic.count()));
-    // The watchdog is not fed meanwhile, and a file near the limits could outlast its usual period.
-    const host::WatchdogGrace grace(api::longest_reload);
-    api::ReloadResult result = try_reload();
-    return_free_memory();
-
+api::ReloadResult Daemon::finish_reload(config::Loaded loaded) {
+    api::ReloadResult result = try_reload(std::move(loaded));
     for (const std::string& line : result.warnings) log::warning("{}", line);
     for (const std::string& line : result.errors) log::error("{}", line);
     for (const std::string& line : result.changes) log::info("{}", line);
@@ -148,52 +173,46 @@ api::ReloadResult Daemon::reload() {
         log::error("reload refused; the old configuration keeps running");
         state += "; reload refused: " + config::printable(result.errors.front());
     }
+    log::flush();
+    publish();
     host::notify_systemd("READY=1\nSTATUS=" + state);
     return result;
 }
 
 std::string Daemon::status() const {
     std::size_t peers = 0;
-    for (const config::Tunnel& tunnel : settings_->tunnels) peers += tunnel.peers.size();
-    const std::string text = counted(settings_->tunnels.size(), "tunnel") + ", " + counted(peers, "peer");
-    return settings_->map_server
-               ? text + ", map server for " + counted(settings_->map_server->sites.size(), "site")
+    for (const auto& tunnel : settings_.tunnels) peers += tunnel->peers.size();
+    const std::string text = counted(settings_.tunnels.size(), "tunnel") + ", " + counted(peers, "peer");
+    return settings_.map_server
+               ? text + ", map server for " + counted(settings_.map_server->sites.size(), "site")
                : text;
 }
 
-api::About Daemon::about() const {
-    api::About about = about_;
-    about.offloads = data_plane_.offloads();
-    return about;
+std::shared_ptr<const api::Snapshot> Daemon::snapshot() const {
+    const std::lock_guard lock(snapshot_mutex_);
+    return snapshot_;
 }
 
-std::optional<unsigned> Daemon::path_mtu(const forward::Locator& locator) {
-    const auto path =
-        host::socket_path(locator.endpoint, locator.only_path ? locator.path().local : std::nullopt);
-    return path ? std::optional(path->mtu) : std::nullopt;
+forward::Totals Daemon::totals() {
+    forward::Totals totals;
+    for (const auto& worker : crew_.workers()) worker->counters().add_to(totals);
+    meter_.add_to(totals);
+    return totals;
 }
 
-std::optional<wire::IpAddress> Daemon::source_address(const forward::Locator& locator) {
-    const auto path =
-        host::socket_path(locator.endpoint, locator.only_path ? locator.path().local : std::nullopt);
-    return path ? std::optional(path->source) : std::nullopt;
+std::uint64_t Daemon::lost_log_lines() const {
+    return log::lost_lines();
 }
 
-void Daemon::answer_workers() {
-    summons_.doorbell.answer();
-    drop_log_.hear_news();
-    for (const auto& worker : data_plane_.workers()) {
-        // A scan must not keep the control socket waiting.
-        for (int taken = 1; const auto query = worker->take_query(); ++taken) {
-            mapping_.ask(*query);
-            if (taken < 256) continue;
-            summons_.doorbell.ring();
-            break;
-        }
-    }
+nlohmann::ordered_json Daemon::mapping_rows(mapping::RowCursor& cursor) {
+    return liveness_.rows(cursor);
 }
 
-// systemd hears from us only while every worker's loop comes round too.
+void Daemon::reload(std::function<void(const api::ReloadResult&)> done) {
+    post(io_, [this, asker = std::move(done)] { reloads_.ask(asker); });
+}
+
+// systemd hears from us only while every thread's loop comes round.
 void Daemon::feed_watchdog() {
     const auto period = host::watchdog_period();
     if (!period) return;
@@ -201,10 +220,13 @@ void Daemon::feed_watchdog() {
     const auto is_answered = [](const std::future<void>& ping) {
         return ping.wait_for(std::chrono::seconds(0)) == std::future_status::ready;
     };
-    if (!std::ranges::all_of(pings_, is_answered)) return log::error("a worker is not responding");
+    if (!std::ranges::all_of(pings_, is_answered))
+        return log::error("a worker or another thread is not responding");
     host::notify_systemd("WATCHDOG=1");
     pings_.clear();
-    for (const auto& worker : data_plane_.workers()) pings_.push_back(worker->ping());
+    pings_.push_back(liveness_.ping());
+    pings_.push_back(service_.ask([] {}));
+    for (const auto& worker : crew_.workers()) pings_.push_back(worker->ping());
 }
 
 }  // namespace lispgped::daemon

@@ -5,11 +5,6 @@
 namespace lispgped::mapping {
 namespace {
 
-/// For a learned mapping with a choice of locators, when the tunnel has no `probe`.
-constexpr config::Probe default_learned_probe{std::chrono::seconds{5}, 3};
-
-using ProbeTargets = std::map<Prober::Key, Prober::Target>;
-
 bool needs_control_port(const config::Tunnel& tunnel) {
     return tunnel.mapping || tunnel.policy.probe ||
            std::ranges::any_of(tunnel.peers,
@@ -27,34 +22,12 @@ LocalTunnel local_tunnel(const forward::Tunnel& tunnel) {
     return view;
 }
 
-void add_probe_target(ProbeTargets& targets, const forward::Tunnel& tunnel, const forward::Locator& locator,
-                      const wire::Eid& eid, const config::Probe& settings) {
-    if (locator.priority == config::Rloc::unused_priority) return;
-    const Prober::Target target{locator.path().local, eid, settings, locator.only_path};
-    const auto [entry, is_new] = targets.try_emplace({tunnel.name(), locator.endpoint.address}, target);
-    // Peers that share an RLOC share its state, so the keenest of them sets the pace.
-    if (!is_new && settings.interval < entry->second.settings.interval) entry->second = target;
-}
-
-void add_learned_probe_targets(ProbeTargets& targets, const forward::Tunnel& tunnel) {
-    const std::optional<config::Probe>& probe = tunnel.settings->policy.probe;
-    const std::size_t limit = targets.size() + ControlPlane::max_probed_learned_rlocs;
-    for (const forward::Peer& peer : tunnel.learned->peers) {
-        if (peer.locators.size() < (probe ? 1 : 2)) continue;
-        const wire::Eid eid = probe_eid(*tunnel.settings, peer);
-        for (const forward::Locator& locator : peer.locators) {
-            if (targets.size() >= limit) return;
-            add_probe_target(targets, tunnel, locator, eid, probe.value_or(default_learned_probe));
-        }
-    }
-}
-
 }  // namespace
 
-std::vector<wire::IpAddress> control_addresses(const config::Settings& settings) {
+std::vector<wire::IpAddress> control_addresses(const config::Shared& settings) {
     std::vector<std::vector<wire::IpAddress>> users;
-    for (const config::Tunnel& tunnel : settings.tunnels) {
-        if (needs_control_port(tunnel)) users.push_back(tunnel.local);
+    for (const auto& tunnel : settings.tunnels) {
+        if (needs_control_port(*tunnel)) users.push_back(tunnel->local);
     }
     if (settings.map_server) users.push_back(settings.map_server->listen);
 
@@ -67,66 +40,50 @@ std::vector<wire::IpAddress> control_addresses(const config::Settings& settings)
     return {addresses.begin(), addresses.end()};
 }
 
-wire::Eid probe_eid(const config::Tunnel& tunnel, const forward::Peer& peer) {
-    const wire::Iid iid = tunnel.iid.value_or(wire::Iid{});
-    if (peer.settings == nullptr) {  // learned, and named by its EID
-        if (const auto mac = wire::MacAddress::parse(peer.name)) return {iid, *mac};
-        return {iid, wire::Prefix::parse(peer.name).value_or(wire::Prefix{})};
+Briefing::Briefing(const Briefing& before, const config::Shared& settings,
+                   std::shared_ptr<const forward::Tables> next)
+    : tables(std::move(next)),
+      sites(before.sites),
+      probes(std::make_shared<ProbeOrders>(probe_orders(*before.tables, *tables))) {
+    if (!settings.map_server) {
+        sites.reset();
+    } else if (!sites || sites->settings != settings.map_server) {
+        sites = std::make_shared<SiteIndex>(settings.map_server);
     }
-    if (!peer.settings->macs.empty()) return {iid, peer.settings->macs.front()};
-    return {iid, peer.settings->prefixes.empty() ? wire::Prefix{} : peer.settings->prefixes.front()};
+    has_only_learned =
+        sites == before.sites &&
+        std::ranges::equal(before.tables->tunnels, tables->tunnels, [](const auto& old, const auto& now) {
+            return old.settings == now.settings && old.locator_status == now.locator_status;
+        });
 }
 
-void ControlPlane::configure(Context& context, const std::optional<config::MapServer>& map_server,
-                             std::shared_ptr<const forward::Tables> tables) {
-    if (!map_server) server_.reset();
-    if (map_server && !server_) server_.emplace();
-    if (map_server) server_->configure(context, *map_server);
+void ControlPlane::take_up(Context& context, const Briefing& briefing) {
+    tables_ = briefing.tables;
+    prober_.order(briefing.probes);
+    if (briefing.has_only_learned) return;
+    if (!briefing.sites) server_.reset();
+    if (briefing.sites && !server_) server_.emplace();
+    if (briefing.sites) server_->configure(context, briefing.sites);
+    reconsider(context);
+}
 
+void ControlPlane::reconsider(Context& context) {
     std::vector<LocalTunnel> tunnels;
     std::map<std::string, Itr> itrs;
-    for (const forward::Tunnel& tunnel : tables->tunnels) {
+    for (const forward::Tunnel& tunnel : tables_->tunnels) {
         tunnels.push_back(local_tunnel(tunnel));
-        auto kept = itrs_.extract(tunnel.name());
-        if (!tunnel.settings->mapping) {
-            if (kept) news_.insert(tunnel.name());
-            continue;
-        }
-        if (kept) itrs.insert(std::move(kept));
-        Itr& itr = itrs[tunnel.name()];
-        itr.configure(context, tunnels.back());
-        // A tunnel that has been made anew starts with empty tables.
-        if (tunnel.learned->peers.empty() && !itr.cache().entries().empty()) news_.insert(tunnel.name());
+        if (!tunnel.settings->mapping) continue;
+        itrs.insert(itrs_.extract(tunnel.name()));
+        itrs[tunnel.name()].configure(context, tunnels.back());
     }
     itrs_ = std::move(itrs);
-    std::erase_if(news_, [&](const std::string& name) {
-        return std::ranges::count(tables->tunnels, name, &forward::Tunnel::name) == 0;
-    });
+    std::erase_if(news_, [&](const std::string& name) { return !itrs_.contains(name); });
     etr_.configure(context, tunnels);
-    follow(context, std::move(tables));
-}
-
-void ControlPlane::follow(Context& context, std::shared_ptr<const forward::Tables> tables) {
-    tables_ = std::move(tables);
-    ProbeTargets targets;
-    for (const forward::Tunnel& tunnel : tables_->tunnels) {
-        for (const forward::Peer& peer : tunnel.configured->peers) {
-            if (!peer.settings->policy.probe) continue;
-            for (const forward::Locator& locator : peer.locators) {
-                add_probe_target(targets, tunnel, locator, probe_eid(*tunnel.settings, peer),
-                                 *peer.settings->policy.probe);
-            }
-        }
-        if (tunnel.settings->mapping) add_learned_probe_targets(targets, tunnel);
-    }
-    prober_.configure(context, targets);
 }
 
 void ControlPlane::ask(Context& context, const forward::Query& query) {
-    const auto tunnel = std::ranges::find_if(tables_->tunnels, [&](const forward::Tunnel& candidate) {
-        return candidate.state->id == query.tunnel;
-    });
-    if (tunnel == tables_->tunnels.end() || !itrs_.contains(tunnel->name())) return;
+    const forward::Tunnel* tunnel = tables_->by_id(query.tunnel);
+    if (tunnel == nullptr || !itrs_.contains(tunnel->name())) return;
     Itr& itr = itrs_.at(tunnel->name());
     const wire::Eid remote = eid_in(query.iid, query.remote);
     const wire::Eid local = eid_in(query.iid, query.local);
@@ -152,7 +109,7 @@ void ControlPlane::advance(Context& context) {
     if (server_) server_->advance(context);
     for (auto& [name, itr] : itrs_) {
         itr.advance(context);
-        if (itr.cache().take_change()) news_.insert(name);
+        if (itr.cache().has_changes()) news_.insert(name);
     }
 }
 
@@ -162,18 +119,11 @@ Time ControlPlane::deadline() const {
     return first;
 }
 
-std::map<std::string, std::vector<forward::Mapping>> ControlPlane::take_news() {
-    std::map<std::string, std::vector<forward::Mapping>> news;
-    for (const std::string& name : std::exchange(news_, {})) {
-        const auto itr = itrs_.find(name);
-        news[name] = itr == itrs_.end() ? std::vector<forward::Mapping>{} : itr->second.cache().mappings();
-    }
+std::map<std::string, MapCache::Changes> ControlPlane::take_news() {
+    std::map<std::string, MapCache::Changes> news;
+    for (const std::string& name : std::exchange(news_, {}))
+        news[name] = itrs_.at(name).cache().take_changes();
     return news;
-}
-
-std::size_t ControlPlane::cache_size(const std::string& tunnel) const {
-    const auto itr = itrs_.find(tunnel);
-    return itr == itrs_.end() ? 0 : itr->second.cache().entries().size();
 }
 
 }  // namespace lispgped::mapping

@@ -68,8 +68,10 @@ void ControlPlane::on_request(Context& context, const Arrival& arrival, const wi
 
     const auto requester = requester_of(context, arrival, request, inner_port.value_or(arrival.from.port));
     if (!requester) return context.refuse(Refusal::no_itr_rloc, sender);
-    // Probes have their own allowance, so that a flood of lookups cannot make us look dead.
-    const std::size_t hash = wire::mix(hash_value(requester->itr.address), request.probe ? 1 : 0);
+    // Probes have an allowance for each path and instance, so that neither a flood of lookups nor a peer's
+    // other tunnels can make us look dead.
+    const std::size_t probed = wire::mix(hash_value(arrival.to), value(request.eids.front().iid()));
+    const std::size_t hash = wire::mix(hash_value(requester->itr.address), request.probe ? probed : 0);
     if (!replies_to_each_.allow(hash, context.now) || (!request.probe && !replies_.allow(context.now))) {
         return context.refuse(Refusal::reply_limit, sender);
     }

@@ -37,26 +37,50 @@ std::int64_t seconds_left(Time expires, Time now) {
     return std::chrono::ceil<std::chrono::seconds>(std::max(expires, now) - now).count();
 }
 
-void add_cache_rows(Row& rows, const forward::Tunnel& tunnel, const Itr& itr, Time now) {
-    std::set<wire::IpAddress> down;
-    for (const forward::Peer& peer : tunnel.learned->peers) {
-        for (const forward::Locator& locator : peer.locators) {
-            if (!locator.is_up(now)) down.insert(locator.endpoint.address);
+/// Calls `add` for the next few entries of the map. False when there are no more.
+template <typename Map, typename Add>
+bool add_some(const Map& map, RowCursor& cursor, const Add& add) {
+    constexpr bool by_eid = std::is_same_v<typename Map::key_type, wire::Eid>;
+    constexpr unsigned entries_for_one_turn = 32;
+    auto at = map.begin();
+    if constexpr (by_eid) {
+        if (cursor.after) at = map.upper_bound(cursor.after->second);
+    } else {
+        if (cursor.after) at = map.upper_bound(*cursor.after);
+    }
+    for (unsigned count = 0; count < entries_for_one_turn && at != map.end(); ++count, ++at) {
+        add(at->first, at->second);
+        if constexpr (by_eid) {
+            cursor.after = {{}, at->first};
+        } else {
+            cursor.after = at->first;
         }
     }
-    for (const auto& cached : itr.cache().entries()) {
-        const MapCache::Entry& entry = cached.second;
+    return at != map.end();
+}
+
+bool add_cache_rows(Row& rows, RowCursor& cursor, const forward::Tunnel& tunnel, const Itr& itr, Time now) {
+    if (cursor.part == RowCursor::Part::lookups) {
+        return add_some(itr.lookups(), cursor, [&](const wire::Eid& subject, const Itr::Lookup& lookup) {
+            if (lookup.is_refresh || itr.cache().find(subject) != nullptr) return;
+            rows.push_back(mapping_row("cache", "resolving", {subject}));
+            rows.back()["tunnel"] = tunnel.name();
+        });
+    }
+    return add_some(itr.cache().entries(), cursor, [&](const wire::Eid&, const MapCache::Entry& entry) {
+        std::set<wire::IpAddress> down;
+        for (const wire::LocatorRecord& locator : entry.record.locators) {
+            const forward::Peer* peer =
+                locator.address ? tunnel.learned->by_rloc({*locator.address, 0}) : nullptr;
+            if (peer != nullptr && !peer->locator_at(*locator.address)->is_up(now))
+                down.insert(*locator.address);
+        }
         Row row = mapping_row("cache", entry.is_negative() ? "negative" : "mapped", entry.record, down);
         row["tunnel"] = tunnel.name();
         row["expires"] = seconds_left(entry.expires, now);
         if (entry.is_negative()) row["action"] = name(entry.record.action);
         rows.push_back(std::move(row));
-    }
-    for (const auto& [subject, lookup] : itr.lookups()) {
-        if (lookup.is_refresh || itr.cache().find(subject) != nullptr) continue;
-        rows.push_back(mapping_row("cache", "resolving", {subject}));
-        rows.back()["tunnel"] = tunnel.name();
-    }
+    });
 }
 
 const char* registration_state(const Registrar::Task& task) {
@@ -65,42 +89,56 @@ const char* registration_state(const Registrar::Task& task) {
     return task.is_overdue() ? "unanswered" : "pending";
 }
 
-void add_site_rows(Row& rows, const MapServer& server, Time now) {
+bool add_site_rows(Row& rows, RowCursor& cursor, const MapServer& server, Time now) {
     const auto& registrations = server.registrations();
-    for (const auto& registration : registrations) {
-        for (const MapServer::Claim& claim : registration.second) {
-            Row row = mapping_row("site", &claim == &registration.second.back() ? "registered" : "superseded",
-                                  claim.record);
-            row["site"] = claim.site;
-            row["server"] = claim.sender.to_string();
-            row["expires"] = seconds_left(claim.expires, now);
-            rows.push_back(std::move(row));
-        }
+    if (cursor.part == RowCursor::Part::claims) {
+        return add_some(registrations, cursor, [&](const wire::Eid&, const MapServer::Claims& claims) {
+            for (const MapServer::Claim& claim : claims) {
+                Row row =
+                    mapping_row("site", &claim == &claims.back() ? "registered" : "superseded", claim.record);
+                row["site"] = claim.site;
+                row["server"] = claim.sender.to_string();
+                row["expires"] = seconds_left(claim.expires, now);
+                rows.push_back(std::move(row));
+            }
+        });
     }
-    for (const auto& [eid, sites] : server.sites().eids()) {
+    return add_some(server.sites().eids(), cursor, [&](const wire::Eid& eid, const auto& sites) {
         const auto inside = registrations.lower_bound(eid);
-        if (inside != registrations.end() && eid.contains(inside->first)) continue;
+        if (inside != registrations.end() && eid.contains(inside->first)) return;
         for (const std::string& site : sites) {
             rows.push_back(mapping_row("site", "unregistered", {eid}));
             rows.back()["site"] = site;
         }
-    }
+    });
 }
 
 }  // namespace
 
-nlohmann::ordered_json ControlPlane::rows(Time now) const {
+nlohmann::ordered_json ControlPlane::rows(RowCursor& cursor, Time now) const {
+    using enum RowCursor::Part;
     Row rows = Row::array();
-    if (!tables_) return rows;
-    for (const forward::Tunnel& tunnel : tables_->tunnels) {
-        if (itrs_.contains(tunnel.name())) add_cache_rows(rows, tunnel, itrs_.at(tunnel.name()), now);
+    if (cursor.part <= lookups) {
+        const auto itr = itrs_.lower_bound(cursor.tunnel);
+        if (itr == itrs_.end()) {
+            cursor = {registrations};
+        } else if (itr->first != cursor.tunnel) {
+            cursor = {cache, itr->first};
+        } else if (!add_cache_rows(rows, cursor, *tables_->by_name(itr->first), itr->second, now)) {
+            // No name lies between a name and itself with a NUL behind.
+            cursor =
+                cursor.part == cache ? RowCursor{lookups, itr->first} : RowCursor{cache, itr->first + '\0'};
+        }
+    } else if (cursor.part == registrations) {
+        const auto add = [&](const Registrar::Key& key, const Registrar::Task& task) {
+            rows.push_back(mapping_row("registration", registration_state(task), task.wish.record));
+            rows.back()["tunnel"] = task.wish.tunnel;
+            rows.back()["server"] = key.first.to_string();
+        };
+        if (!add_some(etr_.registrar().tasks(), cursor, add)) cursor = {claims};
+    } else if (!server_ || !add_site_rows(rows, cursor, *server_, now)) {
+        cursor = {cursor.part == claims ? unclaimed : end};
     }
-    for (const auto& [key, task] : etr_.registrar().tasks()) {
-        rows.push_back(mapping_row("registration", registration_state(task), task.wish.record));
-        rows.back()["tunnel"] = task.wish.tunnel;
-        rows.back()["server"] = key.first.to_string();
-    }
-    if (server_) add_site_rows(rows, *server_, now);
     return rows;
 }
 

@@ -68,6 +68,14 @@ std::optional<Prefix> Prefix::parse(std::string_view text) {
     return Prefix{*address, static_cast<std::uint8_t>(*length)};
 }
 
+IpAddress Prefix::last() const {
+    std::array<std::uint8_t, 16> octets{};
+    address.write(octets);
+    for (unsigned bit = length; bit < address.bits(); ++bit)
+        octets[bit / 8] |= static_cast<std::uint8_t>(0x80 >> bit % 8);
+    return IpAddress::from_bytes(std::span(octets).first(address.size()));
+}
+
 bool Prefix::contains(const IpAddress& other) const {
     return other.masked(length) == address.masked(length);
 }

@@ -24,15 +24,16 @@ void load_configuration(std::string_view text) {
     require_printable(loaded.warnings);
     if (!loaded.settings) return;
 
-    require_printable(config::describe_changes(site_settings(), *loaded.settings));
-    const auto tables = tables_of(std::make_shared<const config::Settings>(*loaded.settings));
+    const config::Shared settings = config::share(*loaded.settings);
+    require_printable(config::describe_changes(site_settings(), settings));
+    const auto tables = tables_of(settings);
     require(tables->tunnels.size() == loaded.settings->tunnels.size(), "valid settings make tables");
 
     const auto effective = config::effective_json(*loaded.settings);
     if (effective.find(config::hidden_secret) != std::string::npos) return;
     const auto again = config::load_text(effective, "effective.json");
     require(again.settings.has_value(), "the effective configuration is valid");
-    require(config::describe_changes(*loaded.settings, *again.settings).empty(),
+    require(config::describe_changes(settings, config::share(*again.settings)).empty(),
             "the effective configuration means the same");
 }
 

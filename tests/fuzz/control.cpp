@@ -26,7 +26,7 @@ public:
             return std::optional(local_address(remote));
         };
         const auto tables = site_tables();
-        plane_.configure(context_, site_settings().map_server, tables);
+        plane_.take_up(context_, {{}, site_settings(), tables});
         plane_.ask(context_, {.tunnel = tables->by_name("ip")->state->id,
                               .iid = wire::Iid{1},
                               .remote = *wire::Prefix::parse("10.9.0.1"),
@@ -47,7 +47,9 @@ public:
     }
 
     void finish() {
-        require(plane_.rows(context_.now).dump().starts_with('['), "the mappings can be shown");
+        for (mapping::RowCursor cursor; cursor.part != mapping::RowCursor::Part::end;) {
+            require(plane_.rows(cursor, context_.now).dump().starts_with('['), "the mappings can be shown");
+        }
         context_.now += std::chrono::hours{1};
         settle();
     }

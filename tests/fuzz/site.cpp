@@ -54,30 +54,26 @@ map-server:
     oslo: {key: fuzz, prefixes: 0.0.0.0/0, replay-check: false}
 )";
 
-const std::shared_ptr<const config::Settings>& shared_settings() {
-    static const auto settings =
-        std::make_shared<const config::Settings>(config::load_text(site_file, "site").settings.value());
-    return settings;
-}
-
-std::shared_ptr<const forward::Tables> build_tables(const std::shared_ptr<const config::Settings>& settings,
-                                                    const forward::TableBuilder::Mappings& mappings) {
+std::shared_ptr<const forward::Tables> build_tables(const config::Shared& settings,
+                                                    const forward::TableBuilder::News& news) {
+    static const forward::Way ipv4{.link = 1, .source = local_address(remote_address(0)), .mtu = 1400};
+    static const forward::Way ipv6{.link = 1, .source = local_address(remote_address(8)), .mtu = 1400};
     forward::Surroundings surroundings;
     surroundings.addresses_of = [](const std::string&) { return std::vector{remote_address(0)}; };
-    surroundings.reach = [](const config::Tunnel&, const wire::IpAddress&) {
-        return forward::Reach{.mtu = 1400};
+    surroundings.reach = [](const config::Tunnel&, const wire::IpAddress& rloc, const auto&) {
+        return std::make_shared<forward::Reach>(rloc.is_ipv4() ? ipv4 : ipv6);
     };
-    surroundings.is_up = [](const wire::IpAddress&) { return true; };
-    surroundings.device_mac = [](const config::Tunnel&) { return wire::MacAddress{0x020000000001}; };
-    return forward::TableBuilder(1, 0, std::move(surroundings)).build(settings, mappings, {}, start_time);
+    return std::make_shared<forward::Tables>(
+        forward::TableBuilder(1, 0, std::move(surroundings)).build(settings, news, {}, start_time));
 }
 
-forward::Mapping learned(std::uint32_t iid, const config::Eid& eid, bool gpe) {
-    return {.iid = wire::Iid{iid},
-            .eid = eid,
-            .locators = {{.address = remote_address(5), .gpe = gpe}},
-            .version = 5,
-            .used = std::make_shared<std::atomic<bool>>()};
+forward::TableBuilder::Cache learned(std::uint32_t iid, const config::Eid& eid, bool gpe) {
+    const forward::Mapping mapping{.iid = wire::Iid{iid},
+                                   .eid = eid,
+                                   .locators = {{.address = remote_address(5), .gpe = gpe}},
+                                   .version = 5,
+                                   .used = std::make_shared<std::atomic<bool>>()};
+    return {{wire::Eid{}, mapping}};
 }
 
 /// Copying is what lets the sanitizer see a span that reaches too far.
@@ -89,17 +85,18 @@ std::vector<std::uint8_t> gathered(std::span<const wire::Bytes> parts) {
 
 }  // namespace
 
-const config::Settings& site_settings() {
-    return *shared_settings();
+const config::Shared& site_settings() {
+    static const auto settings = config::share(config::load_text(site_file, "site").settings.value());
+    return settings;
 }
 
 std::shared_ptr<const forward::Tables> site_tables() {
-    return build_tables(shared_settings(),
-                        {{"ip", {learned(1, *wire::Prefix::parse("10.7.0.0/16"), false)}},
-                         {"ethernet", {learned(2, wire::MacAddress{0x020000000007}, true)}}});
+    return build_tables(site_settings(),
+                        {{{"ip", learned(1, *wire::Prefix::parse("10.7.0.0/16"), false)},
+                          {"ethernet", learned(2, wire::MacAddress{0x020000000007}, true)}}});
 }
 
-std::shared_ptr<const forward::Tables> tables_of(const std::shared_ptr<const config::Settings>& settings) {
+std::shared_ptr<const forward::Tables> tables_of(const config::Shared& settings) {
     return build_tables(settings, {});
 }
 

@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "lispgped/config/shared.hpp"
 #include "lispgped/forward/context.hpp"
 #include "lispgped/forward/tables/tables.hpp"
 
@@ -10,10 +11,10 @@ namespace lispgped::fuzz {
 
 inline constexpr forward::Time start_time{std::chrono::hours{1}};
 
-const config::Settings& site_settings();
+const config::Shared& site_settings();
 /// With new state, so that an input does the same thing each time.
 std::shared_ptr<const forward::Tables> site_tables();
-std::shared_ptr<const forward::Tables> tables_of(const std::shared_ptr<const config::Settings>& settings);
+std::shared_ptr<const forward::Tables> tables_of(const config::Shared& settings);
 
 /// 192.0.2.2 to 192.0.2.9, or with bit 3 of `choice` 2001:db8::2 to 2001:db8::9.
 wire::IpAddress remote_address(unsigned choice);

@@ -9,31 +9,14 @@
 
 #include "lispgped/forward/observer.hpp"
 #include "lispgped/forward/tables/tables.hpp"
-#include "lispgped/mapping/counters.hpp"
+#include "lispgped/mapping/control_plane.hpp"
+#include "lispgped/plan/hazards.hpp"
 
 namespace boost::asio {
 class io_context;
 }
 
 namespace lispgped::api {
-
-/// The control plane on UDP 4342.
-class MappingView {
-public:
-    virtual ~MappingView() = default;
-    virtual bool is_open() const = 0;
-    /// What `show mappings` lists: cached mappings, our registrations, and the map server's.
-    virtual nlohmann::ordered_json rows() const = 0;
-    /// At our map server.
-    virtual std::size_t registered_eids() const = 0;
-    virtual const mapping::Counters& counters() const = 0;
-    /// {"refusals": {name: count}, "activities": {name: count}}
-    virtual nlohmann::ordered_json counters_json() const = 0;
-    /// Measures each of the peer's RLOCs, from a port of its own. Later, within 12 s, calls `done` with
-    /// [{address, answered, sent, received, rtt-ms, path-mtu, path-mtu-measured, error}].
-    virtual void probe(const forward::Tunnel& tunnel, const forward::Peer& peer,
-                       std::function<void(nlohmann::ordered_json)> done) = 0;
-};
 
 struct About {
     std::string version;
@@ -61,24 +44,37 @@ struct ReloadResult {
     std::vector<std::string> warnings;
 };
 
-/// The running daemon, as its servers see it. For the control thread only.
+/// The daemon at one moment. Only the counters and verdicts behind its tables move.
+struct Snapshot {
+    About about;
+    std::optional<wire::Endpoint> metrics;
+    std::shared_ptr<const forward::Tables> tables;
+    /// By tunnel.
+    std::vector<plan::Condition> conditions;
+};
+
+struct ControlTotals {
+    /// UDP 4342 is open.
+    bool is_open = false;
+    mapping::Counters counters;
+    /// At our map server.
+    std::size_t registered_eids = 0;
+};
+
+/// The running daemon, as its servers see it. None of these waits for a reload or a repair.
 class Backend {
 public:
     virtual ~Backend() = default;
 
-    virtual const config::Settings& settings() const = 0;
-    virtual std::shared_ptr<const forward::Tables> tables() const = 0;
-    virtual About about() const = 0;
+    virtual std::shared_ptr<const Snapshot> snapshot() const = 0;
     /// Over all workers, with what the kernel dropped at our sockets and devices.
     virtual forward::Totals totals() = 0;
-    /// The kernel's, for outer packets. None without a route.
-    virtual std::optional<unsigned> path_mtu(const forward::Locator& locator) = 0;
-    /// Where packets to it leave from. None without a route.
-    virtual std::optional<wire::IpAddress> source_address(const forward::Locator& locator) = 0;
-    virtual MappingView& mapping() = 0;
-
-    /// Returns when the workers have the new tables, or nothing has changed.
-    virtual ReloadResult reload() = 0;
+    virtual ControlTotals control_totals() = 0;
+    virtual std::uint64_t lost_log_lines() const = 0;
+    /// See mapping::ControlPlane::rows().
+    virtual nlohmann::ordered_json mapping_rows(mapping::RowCursor& cursor) = 0;
+    /// Calls `done`, on another thread, when the workers have the new tables or nothing has changed.
+    virtual void reload(std::function<void(const ReloadResult&)> done) = 0;
     /// One for each worker, or none to stop observing. Returns when the workers have them.
     virtual void set_observers(const std::vector<std::shared_ptr<forward::Observer>>& observers) = 0;
 };

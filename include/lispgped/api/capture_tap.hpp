@@ -13,7 +13,7 @@ inline constexpr std::size_t max_captures = 4;
 class Capture {
 public:
     /// An empty `tunnel` takes every packet.
-    Capture(Backend& backend, std::string tunnel);
+    Capture(unsigned workers, std::string tunnel);
 
     /// For a worker.
     void offer(std::size_t worker, const forward::Observation& packet);
@@ -27,7 +27,6 @@ private:
     datapath::CaptureRing* oldest(datapath::CaptureRing::Header& header) const;
     wire::IpAddress source_towards(const datapath::CaptureHeader& packet);
 
-    Backend& backend_;
     const std::string tunnel_;
     std::vector<std::unique_ptr<datapath::CaptureRing>> rings_;
     /// What the kernel chose for each destination, and when we forget it.

@@ -8,7 +8,7 @@ namespace boost::asio {
 class io_context;
 }
 
-// The little of Asio that the control thread's parts need, without its headers. Each of these is destroyed
+// The little of Asio that the daemon's parts need, without its headers. Each of these is destroyed
 // only after its loop has stopped for good.
 namespace lispgped::daemon {
 

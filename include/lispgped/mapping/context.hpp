@@ -27,6 +27,8 @@ struct Datagram {
     std::optional<wire::IpAddress> from;
     wire::Endpoint to;
     std::vector<std::uint8_t> octets;
+    /// Of a probe, for Prober::excuse().
+    std::optional<std::uint64_t> probe_nonce;
 };
 
 /// A line for the log. It holds no key, and no text from the network.
@@ -45,6 +47,11 @@ public:
 
     /// The address from which the host would send to a remote one. None without a route.
     std::function<std::optional<wire::IpAddress>(const wire::IpAddress&)> route_source;
+
+    /// Whatever arrived before this has been given to the control plane.
+    Time heard_until = never;
+    /// When the caller last found that the kernel had dropped arrivals.
+    Time deaf_at{};
 
     // The caller empties these after each call.
     std::vector<Datagram> datagrams;

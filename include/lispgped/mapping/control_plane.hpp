@@ -9,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include "lispgped/config/shared.hpp"
 #include "lispgped/forward/tables/tables.hpp"
 #include "lispgped/mapping/probing/prober.hpp"
 #include "lispgped/mapping/router/itr.hpp"
@@ -17,23 +18,39 @@
 namespace lispgped::mapping {
 
 /// The addresses on which the settings need port 4342. 0.0.0.0 and :: stand for all.
-std::vector<wire::IpAddress> control_addresses(const config::Settings& settings);
+std::vector<wire::IpAddress> control_addresses(const config::Shared& settings);
 
-/// The EID to name when probing this peer.
-wire::Eid probe_eid(const config::Tunnel& tunnel, const forward::Peer& peer);
+/// The settings and tables that the control plane is to work from, with all that takes time to work out.
+struct Briefing {
+    /// `before` is the one that it follows.
+    Briefing(const Briefing& before, const config::Shared& settings,
+             std::shared_ptr<const forward::Tables> next);
+    Briefing() = default;
+
+    std::shared_ptr<const forward::Tables> tables = std::make_shared<forward::Tables>();
+    /// Null without a map server.
+    std::shared_ptr<const SiteIndex> sites;
+    std::shared_ptr<const ProbeOrders> probes;
+    /// The tables differ from those before in what has been learned, and in nothing else.
+    bool has_only_learned = false;
+};
+
+/// How far a listing of mappings has come.
+struct RowCursor {
+    enum class Part : std::uint8_t { cache, lookups, registrations, claims, unclaimed, end };
+    Part part = Part::cache;
+    /// The first two parts come for each tunnel in turn.
+    std::string tunnel;
+    std::optional<Registrar::Key> after;
+};
 
 /// Every role that shares port 4342: messages and time in, actions out through the Context.
 /// advance() is due after each other call, and at deadline().
 class ControlPlane {
 public:
-    /// For each tunnel.
-    static constexpr std::size_t max_probed_learned_rlocs = 1024;
-
-    void configure(Context& context, const std::optional<config::MapServer>& map_server,
-                   std::shared_ptr<const forward::Tables> tables);
-    /// Takes up tables that differ only in what has been learned.
-    void follow(Context& context, std::shared_ptr<const forward::Tables> tables);
-
+    void take_up(Context& context, const Briefing& briefing);
+    /// For when the host's routes or addresses have changed.
+    void reconsider(Context& context);
     void receive(Context& context, const Arrival& arrival);
     void ask(Context& context, const forward::Query& query);
 
@@ -41,12 +58,12 @@ public:
     Time deadline() const;
 
     bool has_news() const { return !news_.empty(); }
-    /// All the mappings of each tunnel whose cache has changed.
-    std::map<std::string, std::vector<forward::Mapping>> take_news();
+    /// By tunnel, what has changed in its cache since the last call.
+    std::map<std::string, MapCache::Changes> take_news();
+    void excuse_probe(std::uint64_t nonce) { prober_.excuse(nonce); }
 
-    /// What `show mappings` lists.
-    nlohmann::ordered_json rows(Time now) const;
-    std::size_t cache_size(const std::string& tunnel) const;
+    /// The next few of what `show mappings` lists, perhaps none. Entries may come and go between calls.
+    nlohmann::ordered_json rows(RowCursor& cursor, Time now) const;
     std::size_t registered_eids() const { return server_ ? server_->registrations().size() : 0; }
 
 private:
@@ -59,7 +76,7 @@ private:
     void on_reply(Context& context, const Arrival& arrival, const wire::MapReply& reply);
     void on_registration(Context& context, const Arrival& arrival, const wire::Registration& message);
 
-    std::shared_ptr<const forward::Tables> tables_;
+    std::shared_ptr<const forward::Tables> tables_ = std::make_shared<forward::Tables>();
     std::optional<MapServer> server_;
     Etr etr_;
     std::map<std::string, Itr> itrs_;

@@ -1,11 +1,16 @@
 #pragma once
 
-#include "lispgped/config/settings.hpp"
+#include <algorithm>
+#include <iterator>
+#include <vector>
+
+#include "lispgped/forward/tables/tables.hpp"
+#include "lispgped/plan/facts.hpp"
 #include "lispgped/plan/items.hpp"
 
 namespace lispgped::plan {
 
-/// The addresses, routes and rules that tunnels need, each list sorted.
+/// The addresses, routes and rules that one tunnel needs, each list sorted.
 ///
 /// A prefix that covers an RLOC would draw our own outer packets into the tunnel. It goes into a table of
 /// the daemon's own, beside a `throw` route for each such RLOC, and a pair of rules for its length ranks it
@@ -14,23 +19,35 @@ namespace lispgped::plan {
 struct RoutePlan {
     std::vector<Address> addresses;
     std::vector<KernelRoute> routes;
+    // Other tunnels may need the same of these.
+    std::vector<KernelRoute> throws;
     std::vector<Rule> rules;
-    /// Tunnels whose IPv6 addresses and prefixes had to be left out.
-    std::vector<std::string> lacking_ipv6;
 };
 
-struct RoutedTunnel {
-    const config::Tunnel* settings = nullptr;
-    unsigned link = 0;
-    bool has_ipv6 = true;
-};
+/// Every address that outer packets go to, sorted.
+using Guarded = std::vector<wire::IpAddress>;
+Guarded guarded_by(const forward::Tables& tables);
 
-/// `underlay` is every address that outer packets go to, sorted. A `throw` route has `own_table` as its
-/// metric, which tells one daemon's from another's in a table that they share.
-RoutePlan plan_routes(const std::vector<RoutedTunnel>& tunnels, const std::vector<wire::IpAddress>& underlay,
+/// A `throw` route has `own_table` as its metric, which tells one daemon's from another's in a table that
+/// they share. A device that is down or absent can have nothing.
+RoutePlan plan_routes(const forward::Tunnel& tunnel, const Facts& facts, const Guarded& guarded,
                       std::uint32_t own_table);
 
-/// By the control socket's path, which no two running daemons share.
-std::uint32_t own_table_for(const std::string& socket_path);
+/// Whether the tunnel's plan may depend on any of these addresses being guarded.
+bool may_cover(const forward::Tunnel& tunnel, const Guarded& addresses);
+
+bool routes_family(const config::Tunnel& tunnel, wire::Family family);
+
+/// Appends what `list` has and `other` lacks. Both are sorted.
+template <typename Item>
+void add_difference(const std::vector<Item>& list, const std::vector<Item>& other, std::vector<Item>& out) {
+    std::ranges::set_difference(list, other, std::back_inserter(out));
+}
+
+template <typename Item>
+void sort_and_merge(std::vector<Item>& items) {
+    if (!std::ranges::is_sorted(items)) std::ranges::sort(items);
+    items.erase(std::unique(items.begin(), items.end()), items.end());
+}
 
 }  // namespace lispgped::plan

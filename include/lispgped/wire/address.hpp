@@ -80,6 +80,8 @@ struct Prefix {
     static std::optional<Prefix> parse(std::string_view text);
 
     Prefix network() const { return {address.masked(length), length}; }
+    /// The highest address in it.
+    IpAddress last() const;
     bool contains(const IpAddress& other) const;
     bool contains(const Prefix& other) const { return other.length >= length && contains(other.address); }
     std::string to_string() const;

@@ -2,6 +2,7 @@
 
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/local/stream_protocol.hpp>
+#include <boost/asio/post.hpp>
 #include <boost/asio/read_until.hpp>
 #include <boost/asio/steady_timer.hpp>
 #include <boost/asio/write.hpp>
@@ -10,7 +11,9 @@
 #include "lispgped/api/capture_tap.hpp"
 #include "lispgped/api/control/path.hpp"
 #include "lispgped/api/control/seats.hpp"
-#include "lispgped/api/report.hpp"
+#include "lispgped/api/measure.hpp"
+#include "lispgped/api/reports/report.hpp"
+#include "lispgped/api/send_stream.hpp"
 
 namespace lispgped::api {
 namespace {
@@ -24,8 +27,8 @@ constexpr std::size_t capture_write_size = 128 << 10;
 
 class ControlClient : public std::enable_shared_from_this<ControlClient> {
 public:
-    ControlClient(UnixStream::socket socket, Backend& backend, CaptureTap& tap)
-        : socket_(std::move(socket)), timer_(socket_.get_executor()), backend_(backend), tap_(tap) {}
+    ControlClient(boost::asio::io_context& io, UnixStream::socket socket, Backend& backend, CaptureTap& tap)
+        : io_(io), socket_(std::move(socket)), timer_(socket_.get_executor()), backend_(backend), tap_(tap) {}
 
     void start(Seats& seats) {
         seat_ = seats.take([this] { hang_up(); });
@@ -54,11 +57,11 @@ private:
     void carry_out(const Request& request) {
         switch (request.command) {
             case Command::show:
-                return answer(result_line(report_view(backend_, request.view)));
+                return answer_result(report_view(backend_, request.view));
             case Command::reload:
-                return answer(result_line(to_text(report_reload(backend_.reload()))));
+                return start_reload();
             case Command::lookup:
-                return answer(result_line(to_text(report_lookup(backend_, request.tunnel, request.address))));
+                return answer_result(report_lookup(*backend_.snapshot(), request.tunnel, request.address));
             case Command::probe:
                 return start_probe(request);
             case Command::capture:
@@ -66,29 +69,43 @@ private:
         }
     }
 
-    void answer(std::string line) {
-        text_ = std::move(line);
+    void answer(std::string line) { answer(just(std::move(line))); }
+
+    void answer_result(Stream result) { answer(join(R"({"result":)", std::move(result), "}\n")); }
+
+    void answer(Stream line) {
         if (seat_) seat_->reserved = false;
-        hang_up_after(answer_time);
-        boost::asio::async_write(
-            socket_, boost::asio::buffer(text_),
-            [self = shared_from_this()](boost::system::error_code, std::size_t) { self->hang_up(); });
+        const auto self = shared_from_this();
+        std::make_shared<StreamSender<UnixStream::socket>>(
+            socket_, "", std::move(line), [self] { self->hang_up_after(answer_time); },
+            [self](bool) { self->hang_up(); })
+            ->send();
+    }
+
+    void start_reload() {
+        // Those who wait for a reload that hangs must not keep `show` out, so their seats are not reserved.
+        hang_up_after(longest_reload);
+        backend_.reload([&io = io_, weak = weak_from_this()](const ReloadResult& result) {
+            boost::asio::post(io, [weak, line = result_line(to_text(report_reload(result)))] {
+                if (const auto self = weak.lock()) self->answer(line);
+            });
+        });
     }
 
     void start_probe(const Request& request) {
-        const auto tables = backend_.tables();
+        const auto tables = backend_.snapshot()->tables;
         const forward::Tunnel& tunnel = tunnel_named(*tables, request.tunnel);
         const forward::Peer& peer = peer_named(tunnel, request.peer);
         seat_->reserved = true;
         hang_up_after(answer_time);
         // The timer keeps us alive meanwhile.
-        backend_.mapping().probe(tunnel, peer, [weak = weak_from_this()](const Json& rlocs) {
+        measure_peer(io_, tunnel, peer, [weak = weak_from_this()](const Json& rlocs) {
             if (const auto self = weak.lock()) self->answer(result_line(to_text(rlocs)));
         });
     }
 
     void start_capture(const Request& request) {
-        if (!request.tunnel.empty()) tunnel_named(*backend_.tables(), request.tunnel);
+        if (!request.tunnel.empty()) tunnel_named(*backend_.snapshot()->tables, request.tunnel);
         Json reasons = Json::array();
         for (const auto& reason : forward::drop_names) reasons.push_back(reason.name);
         const std::string line = result_line(to_text({{"drop-reasons", reasons}}));
@@ -152,6 +169,7 @@ private:
         stop_capture();
     }
 
+    boost::asio::io_context& io_;
     UnixStream::socket socket_;
     boost::asio::steady_timer timer_;
     std::uint64_t timer_turn_ = 0;
@@ -170,7 +188,8 @@ private:
 class ControlServer::Listener {
 public:
     Listener(boost::asio::io_context& io, const std::string& path, Backend& backend)
-        : acceptor_(io, UnixStream()),
+        : io_(io),
+          acceptor_(io, UnixStream()),
           path_(acceptor_.native_handle(), path),
           pause_(io),
           backend_(backend),
@@ -182,7 +201,7 @@ private:
     void accept() {
         acceptor_.async_accept([this](boost::system::error_code error, UnixStream::socket socket) {
             if (!error) {
-                std::make_shared<ControlClient>(std::move(socket), backend_, tap_)->start(seats_);
+                std::make_shared<ControlClient>(io_, std::move(socket), backend_, tap_)->start(seats_);
                 return accept();
             }
             pause_.expires_after(accept_pause);
@@ -190,6 +209,7 @@ private:
         });
     }
 
+    boost::asio::io_context& io_;
     UnixStream::acceptor acceptor_;
     SocketPath path_;
     boost::asio::steady_timer pause_;

@@ -1,6 +1,7 @@
 #include <fcntl.h>
 #include <fmt/core.h>
 #include <linux/capability.h>
+#include <net/if.h>
 #include <netinet/in.h>
 #include <nlohmann/json.hpp>
 #include <sys/prctl.h>
@@ -13,6 +14,7 @@
 
 #include "lispgped/cli/doctor/doctor.hpp"
 #include "lispgped/host/udp/socket.hpp"
+#include "lispgped/plan/routes.hpp"
 
 // Privileges, ports and the kernel's settings.
 namespace lispgped::cli {
@@ -70,14 +72,7 @@ std::optional<int> device_sysctl(const char* family, const std::string& device, 
     return own ? own : read_sysctl(fmt::format("{}/conf/default/{}", family, name));
 }
 
-bool routes_family(const config::Tunnel& tunnel, wire::Family family) {
-    const auto any_in = [family](const std::vector<wire::Prefix>& prefixes) {
-        return std::ranges::any_of(prefixes,
-                                   [family](auto& prefix) { return prefix.address.family() == family; });
-    };
-    return any_in(tunnel.addresses) || (tunnel.mapping && any_in(tunnel.mapping->resolve)) ||
-           std::ranges::any_of(tunnel.peers, [&](const config::Peer& peer) { return any_in(peer.prefixes); });
-}
+using plan::routes_family;
 
 void examine_forwarding(const config::Settings& settings, wire::Family family, Findings& findings) {
     const bool ipv4 = family == wire::Family::ipv4;
@@ -190,8 +185,9 @@ void examine_sysctls(const Patient& patient, const std::set<std::string>& underl
     std::set<std::string> filtered = underlay;
     for (const config::Tunnel& tunnel : patient.settings.tunnels) {
         if (routes_family(tunnel, wire::Family::ipv4)) filtered.insert(tunnel.name);
-        if (routes_family(tunnel, wire::Family::ipv6) &&
-            device_sysctl("ipv6", tunnel.name, "disable_ipv6") != 0) {
+        // The plan speaks for a device that exists.
+        if (routes_family(tunnel, wire::Family::ipv6) && if_nametoindex(tunnel.name.c_str()) == 0 &&
+            read_sysctl("ipv6/conf/default/disable_ipv6") != 0) {
             findings.push_back(
                 {Severity::warning, "ipv6",
                  fmt::format("tunnel {}: IPv6 is disabled, so its IPv6 addresses and routes are left out",

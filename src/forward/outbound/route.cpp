@@ -80,8 +80,14 @@ const Locator* choose_locator(const Peer& peer, std::uint64_t flow, bool needs_g
     };
     if (peer.locators.size() == 1) return is_usable(peer.locators[0]) ? peer.locators.data() : nullptr;
     const auto is_up = [&](const Locator& locator) { return is_usable(locator) && locator.is_up(now); };
-    const auto is_routable = [&](const Locator& locator) { return is_usable(locator) && locator.routable; };
+    const auto is_answering = [&](const Locator& locator) {
+        return is_usable(locator) && locator.is_answering();
+    };
+    const auto is_routable = [&](const Locator& locator) {
+        return is_usable(locator) && locator.is_routable();
+    };
     if (const Locator* chosen = choose_by_weight(peer, flow, is_up)) return chosen;
+    if (const Locator* chosen = choose_by_weight(peer, flow, is_answering)) return chosen;
     if (const Locator* chosen = choose_by_weight(peer, flow, is_routable)) return chosen;
     return choose_by_weight(peer, flow, is_usable);
 }

@@ -4,6 +4,30 @@
 
 namespace lispgped::forward {
 
+void connect_locator(Locator& locator, const Locator* known, const config::Tunnel& tunnel,
+                     const Surroundings& surroundings) {
+    locator.state = known != nullptr ? known->state : std::make_shared<LocatorState>();
+    const auto add_path = [&](const std::optional<wire::IpAddress>& local) {
+        auto reach = surroundings.reach(tunnel, locator.endpoint.address, local);
+        if (known != nullptr) {
+            const auto same = std::ranges::find(known->paths, reach, &Path::reach);
+            if (same != known->paths.end()) return locator.paths.push_back(*same);
+        }
+        locator.paths.push_back(std::make_shared<Path>(locator.endpoint, local, std::move(reach)));
+    };
+    if (tunnel.local.empty()) return add_path(std::nullopt);
+    for (const wire::IpAddress& local : tunnel.local) {
+        if (local.family() == locator.endpoint.address.family()) add_path(local);
+    }
+    if (!locator.paths.empty()) return;
+
+    // A name or a mapping may give a family in which `local` has no address to send from.
+    static const Way none;
+    locator.priority = config::Rloc::unused_priority;
+    locator.paths.push_back(
+        std::make_shared<Path>(locator.endpoint, std::nullopt, std::make_shared<Reach>(none)));
+}
+
 DirectoryBuilder::DirectoryBuilder(const Tunnel& tunnel, const Tunnel* tunnel_before, const Directory* before,
                                    const Surroundings& surroundings, StateMaker& states)
     : tunnel_(tunnel),
@@ -12,6 +36,12 @@ DirectoryBuilder::DirectoryBuilder(const Tunnel& tunnel, const Tunnel* tunnel_be
       states_(states),
       last_treatment_(tunnel.treatment) {
     if (before == nullptr) return;
+    const std::size_t count = before->peers.size();
+    directory_.peers.reserve(count + 1);
+    directory_.ids.reserve(count);
+    directory_.rlocs.reserve(before->rlocs.size());
+    prefixes_.reserve(before->prefixes.entries().size());
+    peers_before_.reserve(count);
     for (const Peer& peer : before->peers) peers_before_.emplace(peer.name, &peer);
 }
 
@@ -32,36 +62,24 @@ void DirectoryBuilder::start_peer(Peer peer, const config::Policy& policy) {
     directory_.ids.emplace(static_cast<std::uint32_t>(directory_.peers.back().state->id), current());
 }
 
-std::shared_ptr<LocatorState> DirectoryBuilder::state_of(const wire::Endpoint& rloc) const {
-    const auto in = [&](const Directory* directory) -> std::shared_ptr<LocatorState> {
+const Locator* DirectoryBuilder::known_locator(const wire::Endpoint& rloc) const {
+    const auto in = [&](const Directory* directory) -> const Locator* {
         const Peer* peer = directory != nullptr ? directory->by_rloc(rloc) : nullptr;
-        return peer != nullptr ? std::ranges::find(peer->locators, rloc, &Locator::endpoint)->state : nullptr;
+        return peer != nullptr ? &*std::ranges::find(peer->locators, rloc, &Locator::endpoint) : nullptr;
     };
-    if (auto state = in(&directory_)) return state;
+    if (const Locator* known = in(&directory_)) return known;
     for (const Tunnel* tunnel : {&tunnel_, tunnel_before_}) {
         if (tunnel == nullptr) continue;
-        if (auto state = in(tunnel->configured.get())) return state;
-        if (auto state = in(tunnel->learned.get())) return state;
-        if (auto state = in(tunnel->mapping ? &tunnel->mapping->proxy : nullptr)) return state;
+        if (const Locator* known = in(tunnel->configured.get())) return known;
+        if (const Locator* known = in(tunnel->learned.get())) return known;
+        if (const Locator* known = in(tunnel->mapping ? &tunnel->mapping->proxy : nullptr)) return known;
     }
-    return std::make_shared<LocatorState>();
+    return nullptr;
 }
 
 void DirectoryBuilder::add_locator(Locator locator) {
     Peer& peer = directory_.peers.back();
-    const Reach reach = surroundings_.reach(*tunnel_.settings, locator.endpoint.address);
-    locator.routable = reach.routable;
-    const Peer* known = tunnel_before_ != nullptr ? tunnel_before_->peer_at(locator.endpoint) : nullptr;
-    if (known == nullptr) known = directory_.by_rloc(locator.endpoint);
-    if (const Locator* same = known != nullptr ? known->locator_at(locator.endpoint.address) : nullptr;
-        same != nullptr && same->endpoint == locator.endpoint && same->path().local == reach.source) {
-        locator.only_path = same->only_path;
-    } else {
-        locator.only_path = std::make_shared<Path>(locator.endpoint, reach.source);
-    }
-    // A name or a mapping may give a family in which `local` has no address to send from.
-    if (!tunnel_.settings->local.empty() && !reach.source) locator.priority = config::Rloc::unused_priority;
-    locator.state = state_of(locator.endpoint);
+    connect_locator(locator, known_locator(locator.endpoint), *tunnel_.settings, surroundings_);
     if (!peer.treatment->policy.locator_status) locator.state->status_down = false;
 
     directory_.rlocs.emplace(locator.endpoint, current());

@@ -10,17 +10,6 @@
 namespace lispgped::forward {
 namespace {
 
-constexpr unsigned ethernet_mtu = 1500;
-
-// The largest packet that reaches a locator in one piece, if the first hop is known.
-void lower_to_fit(std::optional<unsigned>& mtu, unsigned underlay_mtu, wire::Family family,
-                  std::size_t headers) {
-    const auto overhead = static_cast<unsigned>(underlay_overhead(family) + headers);
-    const unsigned usable = std::min(underlay_mtu, 0xffffU);
-    const unsigned fits = usable - std::min(usable, overhead);
-    mtu = std::min(mtu.value_or(fits), fits);
-}
-
 std::optional<wire::Vid> vid_of(const config::Tunnel& tunnel, wire::Iid iid) {
     if (iid == tunnel.iid.value_or(wire::Iid{0})) return wire::Vid{0};
     for (const auto& [vid, mapped] : tunnel.vlans) {
@@ -34,23 +23,13 @@ std::string name_of(const Mapping& mapping, wire::Vid vid) {
     return vid == wire::Vid{0} ? eid : fmt::format("[{}]{}", wire::value(mapping.iid), eid);
 }
 
-std::uint32_t locator_status_of(const config::Tunnel& tunnel, const Surroundings& surroundings) {
-    std::vector<wire::IpAddress> local = tunnel.local;
-    if (local.empty()) return 1;
-    // The bits count by the locators' order in our records, which is ascending (RFC 9301 section 5.5).
-    if (tunnel.mapping) std::ranges::sort(local);
-    std::uint32_t bits = 0;
-    for (std::size_t ordinal = 0; ordinal < std::min<std::size_t>(local.size(), 32); ++ordinal) {
-        if (surroundings.is_up(local[ordinal])) bits |= 1U << ordinal;
-    }
-    return bits;
-}
-
 void index_tunnels(Tables& tables) {
     tables.rloc_ports.set(wire::data_port);
     for (Tunnel& tunnel : tables.tunnels) {
         tunnel.index = static_cast<std::size_t>(&tunnel - tables.tunnels.data());
         const config::Tunnel& settings = *tunnel.settings;
+        tables.names.emplace(settings.name, tunnel.index);
+        tables.ids.emplace(static_cast<std::uint32_t>(tunnel.state->id), tunnel.index);
         const auto enter = [&](wire::Iid iid, wire::Vid vid) {
             tables.entrances[entrance_key(settings.port, iid)].push_back(
                 {static_cast<std::uint32_t>(tunnel.index), vid});
@@ -67,27 +46,22 @@ void index_tunnels(Tables& tables) {
 TableBuilder::TableBuilder(unsigned workers, std::uint64_t seed, Surroundings surroundings)
     : seed_(seed), surroundings_(std::move(surroundings)), states_{workers} {}
 
-std::shared_ptr<const Tables> TableBuilder::build(const std::shared_ptr<const config::Settings>& settings,
-                                                  const Mappings& mappings, const Tables& before, Time now) {
-    auto tables = std::make_shared<Tables>();
-    for (const config::Tunnel& each : settings->tunnels) {
-        const Tunnel* earlier = before.by_name(each.name);
-        if (earlier != nullptr && earlier->settings->mode != each.mode) earlier = nullptr;
-        Tunnel tunnel = build_tunnel({settings, &each}, earlier, now);
-        const auto learned = mappings.find(each.name);
-        const bool has_learned = each.mapping && learned != mappings.end();
+Tables TableBuilder::build(const config::Shared& settings, const News& news, const Tables& before, Time now) {
+    Tables tables;
+    tables.tunnels.reserve(settings.tunnels.size());
+    for (const auto& each : settings.tunnels) {
+        const Tunnel* earlier = before.by_name(each->name);
+        if (earlier != nullptr && earlier->settings->mode != each->mode) earlier = nullptr;
+        const bool is_same =
+            earlier != nullptr && earlier->settings == each && !news.renamed.contains(each->name);
+        Tunnel& tunnel = tables.tunnels.emplace_back(is_same ? *earlier : build_tunnel(each, earlier, now));
+        if (is_same && !news.remapped.contains(each->name)) continue;
+        const auto learned = news.mappings.find(each->name);
+        const bool has_learned = each->mapping && learned != news.mappings.end();
         tunnel.learned =
             has_learned ? build_learned(tunnel, earlier, learned->second) : std::make_shared<Directory>();
-        tables->tunnels.push_back(std::move(tunnel));
     }
-    index_tunnels(*tables);
-    return tables;
-}
-
-std::shared_ptr<const Tables> TableBuilder::relearn(const Tables& before, const Tunnel& tunnel,
-                                                    const std::vector<Mapping>& mappings) {
-    auto tables = std::make_shared<Tables>(before);
-    tables->tunnels[tunnel.index].learned = build_learned(tunnel, &tunnel, mappings);
+    index_tunnels(tables);
     return tables;
 }
 
@@ -95,8 +69,11 @@ Tunnel TableBuilder::build_tunnel(std::shared_ptr<const config::Tunnel> settings
                                   Time now) {
     Tunnel tunnel{.settings = std::move(settings)};
     const config::Tunnel& wanted = *tunnel.settings;
-    tunnel.mac = surroundings_.device_mac(wanted);
-    tunnel.locator_status = locator_status_of(wanted, surroundings_);
+    if (before != nullptr) {
+        tunnel.mtu = before->mtu;
+        tunnel.mac = before->mac;
+        tunnel.locator_status = before->locator_status;
+    }
     tunnel.treatment = std::make_shared<Treatment>(wanted.policy);
     tunnel.state = before != nullptr ? before->state : states_.new_tunnel();
     if (before != nullptr && before->settings->policy.rate_limit != wanted.policy.rate_limit)
@@ -104,7 +81,7 @@ Tunnel TableBuilder::build_tunnel(std::shared_ptr<const config::Tunnel> settings
     if (wanted.mode == config::Mode::tap) tunnel.stations = build_stations(tunnel, before, now);
     tunnel.configured = build_configured(tunnel, before);
     if (wanted.mapping) tunnel.mapping = build_scope(tunnel, before);
-    tunnel.mtu = wanted.mtu ? *wanted.mtu : automatic_mtu(tunnel, before);
+
     return tunnel;
 }
 
@@ -122,33 +99,6 @@ std::shared_ptr<MacTable> TableBuilder::build_stations(const Tunnel& tunnel, con
         if (vid) stations->learn({*vid, learned.station.mac}, learned.peer, now - learned.age);
     }
     return stations;
-}
-
-unsigned TableBuilder::automatic_mtu(const Tunnel& tunnel, const Tunnel* before) const {
-    const config::Tunnel& settings = *tunnel.settings;
-    // An NSH packet loses its Ethernet header; a frame keeps it.
-    const std::size_t frame = settings.mode == config::Mode::tap ? wire::ethernet_header_size : 0;
-    std::optional<unsigned> measured, assumed;
-    const auto consider = [&](const wire::IpAddress& rloc, std::size_t headers) {
-        const Reach reach = surroundings_.reach(settings, rloc);
-        if (reach.mtu != 0) lower_to_fit(measured, reach.mtu, rloc.family(), headers + frame);
-        lower_to_fit(assumed, ethernet_mtu, rloc.family(), headers + frame);
-    };
-    for (const Peer& peer : tunnel.configured->peers) {
-        for (const Locator& locator : peer.locators) {
-            if (locator.priority == config::Rloc::unused_priority) continue;
-            consider(locator.endpoint.address, peer.treatment->header_size(locator.dialect));
-        }
-    }
-    // Learned locators come and go, so the way to the mapping system stands in for them.
-    const std::size_t own_headers = tunnel.treatment->header_size(settings.policy.dialect);
-    for (const wire::IpAddress& address : mapping_system_of(settings)) consider(address, own_headers);
-
-    // While no peer can be reached, as when a link flaps, connections keep the size that they have.
-    if (!measured && before != nullptr && *before->settings == settings) return before->mtu;
-    if (!assumed) lower_to_fit(assumed, ethernet_mtu, wire::Family::ipv4, own_headers + frame);
-    // Below 1280 the kernel would turn IPv6 off on the device.
-    return std::max(measured.value_or(*assumed), wire::ipv6_minimum_mtu);
 }
 
 std::shared_ptr<const Directory> TableBuilder::build_configured(const Tunnel& tunnel, const Tunnel* before) {
@@ -191,6 +141,11 @@ std::shared_ptr<const MappingScope> TableBuilder::build_scope(const Tunnel& tunn
     scope->resolve = PrefixTable(std::move(resolve));
     scope->registered_prefixes = PrefixTable(std::move(registered));
     std::ranges::sort(scope->registered_macs);
+    for (const wire::IpAddress& address : mapping_system_of(*tunnel.settings)) {
+        scope->servers.push_back(
+            {.endpoint = {address, wire::control_port}, .dialect = tunnel.settings->policy.dialect});
+        connect_locator(scope->servers.back(), nullptr, *tunnel.settings, surroundings_);
+    }
     if (mapping.proxy_etrs.empty()) return scope;
 
     const Directory* earlier = before != nullptr && before->mapping ? &before->mapping->proxy : nullptr;
@@ -205,12 +160,12 @@ std::shared_ptr<const MappingScope> TableBuilder::build_scope(const Tunnel& tunn
 }
 
 std::shared_ptr<const Directory> TableBuilder::build_learned(const Tunnel& tunnel, const Tunnel* before,
-                                                             const std::vector<Mapping>& mappings) {
+                                                             const Cache& mappings) {
     const config::Tunnel& settings = *tunnel.settings;
     DirectoryBuilder builder(tunnel, before, before != nullptr ? before->learned.get() : nullptr,
                              surroundings_, states_);
     std::set<std::pair<wire::Vid, wire::IpAddress>> flooded;
-    for (const Mapping& mapping : mappings) {
+    for (const auto& [eid, mapping] : mappings) {
         const auto vid = vid_of(settings, mapping.iid);
         if (!vid) continue;
         builder.start_peer({.negative = mapping.locators.empty(),

@@ -1,17 +1,28 @@
 #include "lispgped/forward/tables/tables.hpp"
 
 #include <algorithm>
+#include <tuple>
 
 namespace lispgped::forward {
 namespace {
 
-template <typename Key>
-const Peer* peer_under(const std::vector<Peer>& peers, const HashMap<Key, std::uint32_t>& map, Key key) {
+template <typename Entry, typename Key>
+const Entry* entry_under(const std::vector<Entry>& entries, const HashMap<Key, std::uint32_t>& map, Key key) {
     const auto found = map.find(key);
-    return found == map.end() ? nullptr : &peers[found->second];
+    return found == map.end() ? nullptr : &entries[found->second];
 }
 
 }  // namespace
+
+// Among equals, the address that the kernel would pick, and then the first in `local`.
+Path& Locator::best_path() const {
+    const auto merit = [](const std::shared_ptr<Path>& path) {
+        const Way& way = path->way();
+        return std::tuple(way.is_open(), path->is_up(), path->verdict.load(relaxed) != Path::Verdict::down,
+                          way.source.has_value(), way.is_usual);
+    };
+    return **std::ranges::max_element(paths, {}, merit);
+}
 
 const Locator* Peer::locator_at(const wire::IpAddress& address) const {
     for (const Locator& locator : locators) {
@@ -21,11 +32,11 @@ const Locator* Peer::locator_at(const wire::IpAddress& address) const {
 }
 
 const Peer* Directory::by_id(PeerId id) const {
-    return peer_under(peers, ids, static_cast<std::uint32_t>(id));
+    return entry_under(peers, ids, static_cast<std::uint32_t>(id));
 }
 
 const Peer* Directory::by_rloc(const wire::Endpoint& rloc) const {
-    return rlocs.empty() ? nullptr : peer_under(peers, rlocs, rloc);
+    return rlocs.empty() ? nullptr : entry_under(peers, rlocs, rloc);
 }
 
 const Peer* Directory::by_prefix(const wire::IpAddress& address) const {
@@ -34,12 +45,12 @@ const Peer* Directory::by_prefix(const wire::IpAddress& address) const {
 }
 
 const Peer* Directory::by_station(Station station) const {
-    return macs.empty() ? nullptr : peer_under(peers, macs, station_key(station));
+    return macs.empty() ? nullptr : entry_under(peers, macs, station_key(station));
 }
 
 const Peer* Directory::by_path(std::uint32_t spi, std::uint8_t si) const {
-    const Peer* exact = peer_under(peers, paths, path_key({spi, si}));
-    return exact != nullptr ? exact : peer_under(peers, paths, path_key({spi, std::nullopt}));
+    const Peer* exact = entry_under(peers, paths, path_key({spi, si}));
+    return exact != nullptr ? exact : entry_under(peers, paths, path_key({spi, std::nullopt}));
 }
 
 const Peer* Tunnel::peer_by_id(PeerId id) const {
@@ -69,13 +80,11 @@ std::optional<wire::Iid> Tunnel::iid_of(wire::Vid vid) const {
 }
 
 const Tunnel* Tables::by_name(std::string_view name) const {
-    const auto found = std::ranges::find(tunnels, name, &Tunnel::name);
-    return found == tunnels.end() ? nullptr : &*found;
+    return entry_under(tunnels, names, name);
 }
 
 const Tunnel* Tables::by_id(TunnelId id) const {
-    const auto found = std::ranges::find(tunnels, id, [](const Tunnel& tunnel) { return tunnel.state->id; });
-    return found == tunnels.end() ? nullptr : &*found;
+    return entry_under(tunnels, ids, static_cast<std::uint32_t>(id));
 }
 
 }  // namespace lispgped::forward

@@ -25,21 +25,8 @@ bool has_ipv6(const Attributes& link) {
 
 std::optional<Link> ask_for_link(Netlink& netlink, Request& request) {
     std::optional<Link> link;
-    const int error = netlink.ask(request, [&](const Reply& reply) {
-        const auto [header, attributes] = reply.parts<ifinfomsg>();
-        const wire::Bytes mac = attributes.bytes(IFLA_ADDRESS);
-        link = {.index = static_cast<unsigned>(header.ifi_index),
-                .name = attributes.string(IFLA_IFNAME),
-                .kind = attributes.nested(IFLA_LINKINFO).string(IFLA_INFO_KIND),
-                .alias = attributes.string(IFLA_IFALIAS),
-                .mtu = attributes.u32(IFLA_MTU).value_or(0),
-                .master = attributes.u32(IFLA_MASTER).value_or(0),
-                .mac = mac.size() == 6 ? wire::MacAddress::from_bytes(mac) : wire::MacAddress{},
-                .up = (header.ifi_flags & IFF_UP) != 0,
-                .carrier = attributes.u8(IFLA_CARRIER) == 1,
-                .has_ipv6 = has_ipv6(attributes),
-                .tx_dropped = read_struct<rtnl_link_stats64>(attributes.bytes(IFLA_STATS64)).tx_dropped};
-    });
+    request.put_u32(IFLA_EXT_MASK, RTEXT_FILTER_SKIP_STATS);
+    const int error = netlink.ask(request, [&](const Reply& reply) { link = read_link(reply); });
     if (error != 0 && error != ENODEV) netlink.refuse(error, "look up a link");
     return link;
 }
@@ -63,6 +50,21 @@ void set_family_option(Netlink& netlink, const Link& link, std::uint16_t family,
 
 }  // namespace
 
+Link read_link(const Reply& reply) {
+    const auto [header, attributes] = reply.parts<ifinfomsg>();
+    const wire::Bytes mac = attributes.bytes(IFLA_ADDRESS);
+    return {.index = static_cast<unsigned>(header.ifi_index),
+            .name = attributes.string(IFLA_IFNAME),
+            .kind = attributes.nested(IFLA_LINKINFO).string(IFLA_INFO_KIND),
+            .alias = attributes.string(IFLA_IFALIAS),
+            .mtu = attributes.u32(IFLA_MTU).value_or(0),
+            .master = attributes.u32(IFLA_MASTER).value_or(0),
+            .mac = mac.size() == 6 ? wire::MacAddress::from_bytes(mac) : wire::MacAddress{},
+            .up = (header.ifi_flags & IFF_UP) != 0,
+            .carrier = attributes.u8(IFLA_CARRIER) == 1,
+            .has_ipv6 = has_ipv6(attributes)};
+}
+
 std::optional<Link> find_link(Netlink& netlink, unsigned index) {
     Request request(RTM_GETLINK, 0, link_header(index));
     return ask_for_link(netlink, request);
@@ -70,7 +72,8 @@ std::optional<Link> find_link(Netlink& netlink, unsigned index) {
 
 std::optional<Link> find_link(Netlink& netlink, const std::string& name) {
     Request request(RTM_GETLINK, 0, link_header(0));
-    return ask_for_link(netlink, request.put_string(IFLA_IFNAME, name));
+    return ask_for_link(netlink,
+                        request.put_string(name.size() < IFNAMSIZ ? IFLA_IFNAME : IFLA_ALT_IFNAME, name));
 }
 
 void change_link(Netlink& netlink, const Link& link, const LinkChange& change) {
@@ -93,13 +96,27 @@ void delete_link(Netlink& netlink, unsigned index) {
     netlink.demand(request, "delete a device", ENODEV);
 }
 
+void delete_links(Netlink& netlink, const std::vector<unsigned>& indexes, std::uint32_t group) {
+    if (indexes.empty()) return;
+    netlink.demand_all(
+        indexes.size(),
+        [&](std::size_t at) {
+            return Request(RTM_SETLINK, 0, link_header(indexes[at])).put_u32(IFLA_GROUP, group);
+        },
+        [&](std::size_t, int error) {
+            if (error != ENODEV) netlink.refuse(error, "delete a device");
+        });
+    netlink.demand(Request(RTM_DELLINK, 0, link_header(0)).put_u32(IFLA_GROUP, group), "delete devices",
+                   ENODEV);
+}
+
 void prepare_link(Netlink& netlink, const Link& link, bool link_local_address) {
     Request marks(RTM_SETLINK, 0, link_header(link.index));
     netlink.ask(marks.put_string(IFLA_IFALIAS, link_alias).put_u32(IFLA_TXQLEN, device_queue_length));
 
     Request name(RTM_NEWLINKPROP, NLM_F_CREATE | NLM_F_EXCL | NLM_F_APPEND, link_header(link.index));
     netlink.ask(
-        name.nest(IFLA_PROP_LIST, [&] { name.put_string(IFLA_ALT_IFNAME, link_alias + ("-" + link.name)); }));
+        name.nest(IFLA_PROP_LIST, [&] { name.put_string(IFLA_ALT_IFNAME, alternative_name(link.name)); }));
 
     // The device has a queue of its own and never pushes back, so a qdisc would only cost time.
     Request qdisc(RTM_NEWQDISC, NLM_F_CREATE | NLM_F_REPLACE,
@@ -116,19 +133,23 @@ void prepare_link(Netlink& netlink, const Link& link, bool link_local_address) {
     });
 }
 
-std::vector<FoundAddress> list_addresses(Netlink& netlink) {
+std::optional<FoundAddress> read_address(const Reply& reply) {
+    const auto [header, attributes] = reply.parts<ifaddrmsg>();
+    const auto local = attributes.address(IFA_LOCAL);
+    const auto address = local ? local : attributes.address(IFA_ADDRESS);
+    if (!address) return std::nullopt;
+    const std::uint32_t flags = attributes.u32(IFA_FLAGS).value_or(header.ifa_flags);
+    return FoundAddress{
+        {header.ifa_index, {*address, header.ifa_prefixlen}, (flags & IFA_F_NOPREFIXROUTE) == 0},
+        attributes.u8(address_protocol_attribute) == route_protocol,
+        (flags & IFA_F_TENTATIVE) != 0};
+}
+
+std::vector<FoundAddress> list_addresses(Netlink& netlink, unsigned link) {
     std::vector<FoundAddress> found;
-    Request request(RTM_GETADDR, NLM_F_DUMP, ifaddrmsg{});
+    Request request(RTM_GETADDR, NLM_F_DUMP, ifaddrmsg{.ifa_index = link});
     const auto take = [&](const Reply& reply) {
-        const auto [header, attributes] = reply.parts<ifaddrmsg>();
-        const auto local = attributes.address(IFA_LOCAL);
-        const auto address = local ? local : attributes.address(IFA_ADDRESS);
-        if (!address) return;
-        const std::uint32_t flags = attributes.u32(IFA_FLAGS).value_or(header.ifa_flags);
-        found.push_back(
-            {{header.ifa_index, {*address, header.ifa_prefixlen}, (flags & IFA_F_NOPREFIXROUTE) == 0},
-             attributes.u8(address_protocol_attribute) == route_protocol,
-             (flags & IFA_F_TENTATIVE) != 0});
+        if (const auto address = read_address(reply)) found.push_back(*address);
     };
     netlink.dump(request, take, [&] { found.clear(); });
     return found;

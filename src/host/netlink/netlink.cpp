@@ -118,7 +118,8 @@ std::optional<int> Netlink::handle(const nlmsghdr& message, const OnReply& on_re
     if (message.nlmsg_type == NLMSG_DONE) return -read_struct<int>(payload);
     if (message.nlmsg_type == NLMSG_ERROR) {
         const auto [result, attributes] = Reply{NLMSG_ERROR, payload}.parts<nlmsgerr>();
-        if ((message.nlmsg_flags & NLM_F_ACK_TLVS) != 0) explanation_ = attributes.string(NLMSGERR_ATTR_MSG);
+        explanation_ =
+            (message.nlmsg_flags & NLM_F_ACK_TLVS) != 0 ? attributes.string(NLMSGERR_ATTR_MSG) : "";
         return -result.error;
     }
     if (on_reply) on_reply({message.nlmsg_type, payload});
@@ -130,14 +131,46 @@ int Netlink::ask(Request& request, const OnReply& on_reply) {
     explanation_.clear();
     interrupted_ = false;
     if (mnl_socket_sendto(socket_.get(), request.message(), request.message()->nlmsg_len) < 0) return errno;
+    return await(sequence_, on_reply, {});
+}
+
+int Netlink::await(std::uint32_t first, const OnReply& on_reply,
+                   const std::function<void(std::uint32_t, int)>& on_result) {
     while (true) {
         auto left = static_cast<int>(mnl_socket_recvfrom(socket_.get(), buffer_.data(), netlink_buffer_size));
         if (left < 0 && errno != EINTR) return errno;
         const auto* message = reinterpret_cast<const nlmsghdr*>(buffer_.data());
         for (; mnl_nlmsg_ok(message, left); message = mnl_nlmsg_next(message, &left)) {
-            if (message->nlmsg_seq != sequence_) continue;
-            if (const auto result = handle(*message, on_reply)) return *result;
+            if (message->nlmsg_seq - first > sequence_ - first) continue;
+            const auto result = handle(*message, on_reply);
+            if (!result) continue;
+            if (on_result && *result != 0) on_result(message->nlmsg_seq - first, *result);
+            if (message->nlmsg_seq == sequence_) return on_result ? 0 : *result;
         }
+    }
+}
+
+void Netlink::demand_all(std::size_t count, const std::function<Request(std::size_t)>& make,
+                         const std::function<void(std::size_t, int)>& refused) {
+    // If all are refused, the answers must still fit the socket's buffer.
+    constexpr std::size_t batch_size = 64;
+    std::vector<std::uint8_t> batch;
+    for (std::size_t done = 0; done < count; done += batch_size) {
+        const std::uint32_t first = sequence_ + 1;
+        const std::size_t end = std::min(count, done + batch_size);
+        batch.clear();
+        for (std::size_t index = done; index < end; ++index) {
+            Request request = make(index);
+            nlmsghdr* message = request.message();
+            message->nlmsg_seq = ++sequence_;
+            if (index + 1 != end) message->nlmsg_flags &= ~NLM_F_ACK;
+            const auto* octets = reinterpret_cast<const std::uint8_t*>(message);
+            batch.insert(batch.end(), octets, octets + message->nlmsg_len);
+        }
+        if (mnl_socket_sendto(socket_.get(), batch.data(), batch.size()) < 0) fail("write to netlink");
+        const int error =
+            await(first, {}, [&](std::uint32_t place, int result) { refused(done + place, result); });
+        if (error != 0) fail(error, "read from netlink");
     }
 }
 
@@ -154,7 +187,9 @@ void Netlink::dump(Request& request, const OnReply& on_reply, const std::functio
     // The change that disturbs the last attempt is also announced, and brings the caller back.
     for (int attempt = 0; attempt < 4; ++attempt) {
         restart();
-        if (const int error = ask(request, on_reply); error != 0) refuse(error, "list the network's state");
+        const int error = ask(request, on_reply);
+        // The link or table that it was narrowed to may be gone.
+        if (error != 0 && error != ENODEV && error != ENOENT) refuse(error, "list the network's state");
         if (!interrupted_) return;
     }
 }

@@ -3,6 +3,7 @@
 #include <arpa/inet.h>
 #include <linux/filter.h>
 #include <linux/rtnetlink.h>
+#include <poll.h>
 
 #include "lispgped/host/netlink/routes.hpp"
 #include "lispgped/host/udp/socket.hpp"
@@ -13,10 +14,16 @@ namespace {
 constexpr unsigned watched_groups = RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR |
                                     RTMGRP_IPV4_ROUTE | RTMGRP_IPV6_ROUTE | RTMGRP_IPV4_RULE |
                                     1U << (RTNLGRP_IPV6_RULE - 1);
+constexpr int watch_buffer = 8 << 20;
 
 }  // namespace
 
+NetworkWatch::NetworkWatch() : netlink_(RTMGRP_LINK) {
+    enlarge_buffers(fd(), watch_buffer);
+}
+
 NetworkWatch::NetworkWatch(const Netlink& own) : netlink_(watched_groups) {
+    enlarge_buffers(fd(), watch_buffer);
     // Without this, adding many routes would overrun our own socket. A filter loads words big-endian.
     std::array<sock_filter, 4> program{{
         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(nlmsghdr, nlmsg_pid)),
@@ -27,16 +34,25 @@ NetworkWatch::NetworkWatch(const Netlink& own) : netlink_(watched_groups) {
     attach_program(fd(), SO_ATTACH_FILTER, program);
 }
 
-bool NetworkWatch::read_changes(const std::function<bool(const wire::Prefix&)>& matters) {
-    bool changed = false;
-    const bool complete = netlink_.read_notifications([&](const Reply& reply) {
-        if (reply.type != RTM_NEWROUTE && reply.type != RTM_DELROUTE) {
-            changed = true;
-        } else if (const auto listed = read_route(reply)) {
-            changed = changed || listed->ours || matters(listed->route.prefix);
+bool NetworkWatch::read(const std::function<void(const Change&)>& hear) {
+    return netlink_.read_notifications([&](const Reply& reply) {
+        if (reply.type == RTM_NEWLINK || reply.type == RTM_DELLINK) {
+            // A bridge announces its ports in the same messages, and a port that leaves it is not gone.
+            if (reply.parts<ifinfomsg>().first.ifi_family == AF_UNSPEC)
+                hear({read_link(reply), reply.type == RTM_DELLINK});
+        } else if (reply.type == RTM_NEWADDR || reply.type == RTM_DELADDR) {
+            if (const auto address = read_address(reply)) hear({*address, reply.type == RTM_DELADDR});
+        } else if (reply.type == RTM_NEWROUTE || reply.type == RTM_DELROUTE) {
+            if (const auto route = read_route(reply)) hear({*route, reply.type == RTM_DELROUTE});
+        } else {
+            hear({Change::SomeRule{}});
         }
     });
-    return changed || !complete;
+}
+
+bool NetworkWatch::has_more() const {
+    pollfd wanted{.fd = fd(), .events = POLLIN};
+    return poll(&wanted, 1, 0) > 0;
 }
 
 }  // namespace lispgped::host

@@ -33,6 +33,19 @@ Request route_request(std::uint16_t type, int flags, const KernelRoute& route) {
     return request;
 }
 
+Request route_question(const wire::IpAddress& destination, const std::optional<wire::IpAddress>& source,
+                       unsigned flags) {
+    const auto bits = static_cast<std::uint8_t>(destination.bits());
+    Request request(RTM_GETROUTE, 0,
+                    rtmsg{.rtm_family = address_family(destination.family()),
+                          .rtm_dst_len = bits,
+                          .rtm_src_len = source ? bits : std::uint8_t{0},
+                          .rtm_flags = flags});
+    request.put_address(RTA_DST, destination);
+    if (source) request.put_address(RTA_SRC, *source);
+    return request;
+}
+
 Request rule_request(std::uint16_t type, int flags, const Rule& rule) {
     Request request(type, flags,
                     fib_rule_hdr{.family = address_family(rule.family), .action = FR_ACT_TO_TBL});
@@ -73,18 +86,37 @@ std::vector<KernelRoute> list_routes(Netlink& netlink) {
     return routes;
 }
 
-void add_route(Netlink& netlink, const KernelRoute& route) {
-    // Neither exclusive nor replacing: someone else's route for the prefix stays, and serves again after us.
-    Request request = route_request(RTM_NEWROUTE, NLM_F_CREATE, route);
-    const int error = netlink.ask(request);
-    if (error != 0 && error != EEXIST) netlink.refuse(error, "add route " + route.prefix.to_string());
+std::set<std::pair<unsigned, wire::Prefix>> list_subnets(Netlink& netlink) {
+    std::set<std::pair<unsigned, wire::Prefix>> subnets;
+    Request request(RTM_GETROUTE, NLM_F_DUMP, rtmsg{.rtm_protocol = RTPROT_KERNEL, .rtm_type = RTN_UNICAST});
+    netlink.dump(
+        request,
+        [&](const Reply& reply) {
+            if (const auto listed = read_route(reply))
+                subnets.emplace(listed->route.link, listed->route.prefix);
+        },
+        [] {});
+    return subnets;
 }
 
-void remove_route(Netlink& netlink, const KernelRoute& route) {
-    Request request = route_request(RTM_DELROUTE, 0, route);
-    const int error = netlink.ask(request);
-    if (error != 0 && error != ESRCH && error != ENODEV)
-        netlink.refuse(error, "remove route " + route.prefix.to_string());
+void add_routes(Netlink& netlink, const std::vector<KernelRoute>& routes, const OnRefusedRoute& refused) {
+    // Neither exclusive nor replacing: someone else's route for the prefix stays, and serves again after us.
+    netlink.demand_all(
+        routes.size(), [&](std::size_t at) { return route_request(RTM_NEWROUTE, NLM_F_CREATE, routes[at]); },
+        [&](std::size_t at, int error) {
+            if (error == EEXIST) return;
+            refused(routes[at], [&] { netlink.refuse(error, "add route " + routes[at].prefix.to_string()); });
+        });
+}
+
+void remove_routes(Netlink& netlink, const std::vector<KernelRoute>& routes, const OnRefusedRoute& refused) {
+    netlink.demand_all(
+        routes.size(), [&](std::size_t at) { return route_request(RTM_DELROUTE, 0, routes[at]); },
+        [&](std::size_t at, int error) {
+            if (error == ESRCH || error == ENODEV) return;
+            refused(routes[at],
+                    [&] { netlink.refuse(error, "remove route " + routes[at].prefix.to_string()); });
+        });
 }
 
 std::vector<Rule> list_rules(Netlink& netlink) {
@@ -115,15 +147,32 @@ void remove_rule(Netlink& netlink, const Rule& rule) {
     netlink.demand(request, "remove a routing rule", ENOENT);
 }
 
+std::optional<std::set<std::uint32_t>> tables_in_use(Netlink& netlink) {
+    std::set<std::uint32_t> tables;
+    bool is_any = false;
+    Request request(RTM_GETRULE, NLM_F_DUMP, fib_rule_hdr{});
+    const auto take = [&](const Reply& reply) {
+        const auto [header, attributes] = reply.parts<fib_rule_hdr>();
+        tables.insert(attributes.u32(FRA_TABLE).value_or(header.table));
+        is_any |= attributes.u8(FRA_L3MDEV).value_or(0) != 0;
+    };
+    netlink.dump(request, take, [] {});
+    return is_any ? std::nullopt : std::optional(tables);
+}
+
+std::optional<KernelRoute> matching_route(Netlink& netlink, const wire::IpAddress& destination) {
+    const unsigned flags = RTM_F_FIB_MATCH | (destination.is_ipv4() ? RTM_F_LOOKUP_TABLE : 0);
+    Request request = route_question(destination, std::nullopt, flags);
+    std::optional<KernelRoute> route;
+    netlink.ask(request, [&](const Reply& reply) {
+        if (const auto listed = read_route(reply)) route = listed->route;
+    });
+    return route;
+}
+
 std::optional<FirstHop> find_route(Netlink& netlink, const wire::IpAddress& destination,
                                    const std::optional<wire::IpAddress>& source) {
-    const auto bits = static_cast<std::uint8_t>(destination.bits());
-    Request request(RTM_GETROUTE, 0,
-                    rtmsg{.rtm_family = address_family(destination.family()),
-                          .rtm_dst_len = bits,
-                          .rtm_src_len = source ? bits : std::uint8_t{0}});
-    request.put_address(RTA_DST, destination);
-    if (source) request.put_address(RTA_SRC, *source);
+    Request request = route_question(destination, source, 0);
     std::optional<FirstHop> hop;
     netlink.ask(request, [&](const Reply& reply) {
         const auto [header, attributes] = reply.parts<rtmsg>();
@@ -131,7 +180,8 @@ std::optional<FirstHop> find_route(Netlink& netlink, const wire::IpAddress& dest
         if (!link || (header.rtm_type != RTN_UNICAST && header.rtm_type != RTN_LOCAL)) return;
         const bool is_learned = read_struct<rta_cacheinfo>(attributes.bytes(RTA_CACHEINFO)).rta_expires != 0;
         hop = {*link, source ? source : attributes.address(RTA_PREFSRC),
-               is_learned ? std::nullopt : attributes.nested(RTA_METRICS).u32(RTAX_MTU)};
+               is_learned ? std::nullopt : attributes.nested(RTA_METRICS).u32(RTAX_MTU),
+               attributes.address(RTA_GATEWAY)};
     });
     return hop;
 }

@@ -90,21 +90,27 @@ void Etr::configure(Context& context, const std::vector<LocalTunnel>& tunnels) {
         }
     }
     databases_ = std::move(next);
+    entrances_.clear();
+    for (const auto& [name, database] : databases_) {
+        for (const wire::Iid iid : instances_of(*database.settings)) {
+            if (database.settings->local.empty()) entrances_.emplace(std::pair(iid, std::nullopt), &database);
+            for (const wire::IpAddress& local : database.settings->local)
+                entrances_.emplace(std::pair(iid, local), &database);
+        }
+    }
     registrar_.configure(context, wishes);
     registrar_.retry(context);
 }
 
 Etr::Match Etr::match(const wire::IpAddress& asked, const wire::Eid& eid) const {
     Match best;
-    for (const auto& named : databases_) {
-        const Database& database = named.second;
-        const config::Tunnel& tunnel = *database.settings;
-        if (!tunnel.local.empty() && std::ranges::count(tunnel.local, asked) == 0) continue;
-        if (std::ranges::count(instances_of(tunnel), eid.iid()) == 0) continue;
-
-        const auto found = longest_match(database.records, eid.first_host());
-        if (found != database.records.end()) return {&tunnel, &found->second};
-        best.tunnel = &tunnel;
+    for (const auto& address : {std::optional(asked), std::optional<wire::IpAddress>()}) {
+        for (auto [at, end] = entrances_.equal_range({eid.iid(), address}); at != end; ++at) {
+            const Database& database = *at->second;
+            const auto found = longest_match(database.records, eid.first_host());
+            if (found != database.records.end()) return {database.settings.get(), &found->second};
+            best.tunnel = database.settings.get();
+        }
     }
     return best;
 }

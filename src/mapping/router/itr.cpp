@@ -29,7 +29,9 @@ wire::EncapsulatedControl inner_headers(const Itr::Lookup& lookup, const wire::I
 
 void Itr::configure(Context& context, LocalTunnel tunnel) {
     const bool new_resolvers = tunnel_.settings && mapping().resolvers != tunnel.settings->mapping->resolvers;
-    const bool same_settings = tunnel_.settings && *tunnel_.settings == *tunnel.settings;
+    const bool same_settings = tunnel_.settings && mapping() == *tunnel.settings->mapping &&
+                               tunnel_.settings->mode == tunnel.settings->mode &&
+                               instances_of(*tunnel_.settings) == instances_of(*tunnel.settings);
     tunnel_ = std::move(tunnel);
     if (same_settings) return;
     cache_.set_limit(context, mapping().cache_limit);

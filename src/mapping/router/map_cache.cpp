@@ -90,7 +90,7 @@ bool MapCache::store(Context& context, Entry entry) {
         ++context.counters[Refusal::cache_full];
         return false;
     }
-    changed_ |= old == entries_.end() || old->second.record != entry.record;
+    if (old == entries_.end() || old->second.record != entry.record) changed_.insert(eid);
     entry.used = old == entries_.end() ? std::make_shared<std::atomic<bool>>() : old->second.used;
     entry.used->store(false, std::memory_order_relaxed);
 
@@ -106,7 +106,7 @@ void MapCache::erase(const wire::Eid& eid) {
     review_.erase(eid);
     negatives_.erase(eid);
     positives_.erase(eid);
-    changed_ |= entries_.erase(eid) > 0;
+    if (entries_.contains(eid)) entries_.erase(*changed_.insert(eid).first);
 }
 
 std::vector<wire::Eid> MapCache::advance(Time now) {
@@ -128,21 +128,23 @@ const MapCache::Entry* MapCache::find(const wire::Eid& host) const {
     return found == entries_.end() ? nullptr : &found->second;
 }
 
-std::vector<forward::Mapping> MapCache::mappings() const {
-    std::vector<forward::Mapping> mappings;
-    mappings.reserve(entries_.size());
-    for (const auto& [eid, entry] : entries_) {
+MapCache::Changes MapCache::take_changes() {
+    Changes changes;
+    for (const wire::Eid& eid : std::exchange(changed_, {})) {
+        changes.emplace_back(eid, std::nullopt);
+        if (!entries_.contains(eid)) continue;
+        const Entry& entry = entries_.at(eid);
         // Open Overlay Router says no-action where others say natively-forward.
         const bool native = entry.record.action == wire::MapAction::natively_forward ||
                             entry.record.action == wire::MapAction::no_action;
-        mappings.push_back({.iid = eid.iid(),
-                            .eid = eid.is_mac() ? config::Eid{eid.mac()} : config::Eid{eid.prefix()},
-                            .locators = mapped_locators(entry.record),
-                            .may_use_proxy = native,
-                            .version = entry.record.version,
-                            .used = entry.used});
+        changes.back().second = {.iid = eid.iid(),
+                                 .eid = eid.is_mac() ? config::Eid{eid.mac()} : config::Eid{eid.prefix()},
+                                 .locators = mapped_locators(entry.record),
+                                 .may_use_proxy = native,
+                                 .version = entry.record.version,
+                                 .used = entry.used};
     }
-    return mappings;
+    return changes;
 }
 
 }  // namespace lispgped::mapping

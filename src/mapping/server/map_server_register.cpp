@@ -8,6 +8,7 @@ namespace lispgped::mapping {
 namespace {
 
 constexpr std::size_t max_claims_per_eid = 4;
+constexpr unsigned registrations_for_one_turn = 128;
 
 /// A router with several addresses may register from any of them.
 bool from_same_router(const MapServer::Claim& one, const MapServer::Claim& other) {
@@ -28,14 +29,25 @@ bool is_older_version(unsigned version, unsigned present) {
 
 }  // namespace
 
-void MapServer::configure(Context& context, const config::MapServer& settings) {
-    listen_ = settings.listen;
-    timeout_ = settings.registration_timeout;
-    sites_.configure(settings.sites);
-    for (auto [eid, claims] : std::map{registrations_}) {
-        std::erase_if(claims,
-                      [&](const Claim& claim) { return !sites_.allows(claim.site, claim.record.eid); });
-        replace(context, eid, std::move(claims));
+void MapServer::configure(Context& context, std::shared_ptr<const SiteIndex> index) {
+    if (index.get() == sites_.index()) return;
+    listen_ = index->settings->listen;
+    timeout_ = index->settings->registration_timeout;
+    sites_.configure(std::move(index));
+    unchecked_from_ = wire::Eid{};
+    check_some(context);
+}
+
+void MapServer::check_some(Context& context) {
+    for (unsigned count = 0; unchecked_from_ && count < registrations_for_one_turn; ++count) {
+        const auto next = registrations_.lower_bound(*std::exchange(unchecked_from_, std::nullopt));
+        if (next == registrations_.end()) return;
+        if (std::next(next) != registrations_.end()) unchecked_from_ = std::next(next)->first;
+        auto [eid, claims] = *next;
+        const auto is_refused = [&](const Claim& claim) {
+            return !sites_.allows(claim.site, claim.record.eid);
+        };
+        if (std::erase_if(claims, is_refused) != 0) replace(context, eid, std::move(claims));
     }
 }
 
@@ -119,7 +131,10 @@ void MapServer::replace(Context& context, const wire::Eid& eid, Claims claims) {
 }
 
 void MapServer::advance(Context& context) {
-    while (const auto eid = expiry_.take(context.now)) {
+    check_some(context);
+    for (unsigned count = 0; count < registrations_for_one_turn; ++count) {
+        const auto eid = expiry_.take(context.now);
+        if (!eid) break;
         Claims claims = claims_on(*eid);
         context.counters[Activity::registration_expired] +=
             std::erase_if(claims, [&](const Claim& claim) { return claim.expires <= context.now; });

@@ -13,27 +13,19 @@ constexpr std::size_t max_keys_tried_to_explain = 32;
 
 }  // namespace
 
-void Sites::configure(const std::vector<config::Site>& sites) {
-    std::map<std::string, Site> next;
-    eids_.clear();
-    for (const config::Site& settings : sites) {
-        Site& site = next[settings.name] = {settings};
-        const auto old = sites_.find(settings.name);
-        if (old != sites_.end() && old->second.settings.key.octets == settings.key.octets) {
-            site.last_nonces = std::move(old->second.last_nonces);
-        }
-        for (const wire::Prefix& prefix : settings.prefixes)
-            eids_[{settings.iid, prefix}].push_back(settings.name);
-        for (const wire::MacAddress mac : settings.macs) eids_[{settings.iid, mac}].push_back(settings.name);
+SiteIndex::SiteIndex(std::shared_ptr<const config::MapServer> from) : settings(std::move(from)) {
+    for (const config::Site& site : settings->sites) {
+        sites.emplace(site.name, &site);
+        for (const wire::Prefix& prefix : site.prefixes) eids[{site.iid, prefix}].push_back(site.name);
+        for (const wire::MacAddress mac : site.macs) eids[{site.iid, mac}].push_back(site.name);
     }
-    sites_ = std::move(next);
 }
 
 std::vector<std::string> Sites::owners_of(const wire::Eid& eid) const {
     std::vector<std::string> owners;
     for (unsigned length = eid.length() + 1; length-- > 0;) {
-        const auto found = eids_.find(eid.widened(length));
-        if (found != eids_.end()) owners.insert(owners.end(), found->second.begin(), found->second.end());
+        const auto found = eids().find(eid.widened(length));
+        if (found != eids().end()) owners.insert(owners.end(), found->second.begin(), found->second.end());
     }
     return owners;
 }
@@ -51,27 +43,29 @@ const config::Site* Sites::admit(Context& context, const Arrival& arrival,
         return nullptr;
     }
     for (const std::string& name : owners_of(message.records.front().eid)) {
-        Site& site = sites_.at(name);
-        const Authenticity authenticity = verify(message, arrival.octets, site.settings.key.octets);
+        const config::Site& site = *index_->sites.at(name);
+        const Authenticity authenticity = verify(message, arrival.octets, site.key.octets);
         const auto allowed = [&](const wire::MapRecord& record) { return allows(name, record.eid); };
         if (authenticity == Authenticity::forged || !std::ranges::all_of(message.records, allowed)) continue;
-        if (!site.settings.replay_check) return &site.settings;
+        if (!site.replay_check) return &site;
 
+        History& history = histories_[name];
+        if (history.key != site.key.octets) history = {site.key.octets};
         const auto identity = authenticity == Authenticity::whole ? message.identity : std::nullopt;
-        const auto last = site.last_nonces.find(identity);
-        if (last != site.last_nonces.end() && message.nonce <= last->second) {
+        const auto last = history.last_nonces.find(identity);
+        if (last != history.last_nonces.end() && message.nonce <= last->second) {
             context.refuse(
                 Refusal::replay, sender,
                 fmt::format("site {}; a router whose nonces do not rise needs replay-check: false", name));
             return nullptr;
         }
-        if (last == site.last_nonces.end() && site.last_nonces.size() >= max_xtr_ids) {
+        if (last == history.last_nonces.end() && history.last_nonces.size() >= max_xtr_ids) {
             context.refuse(Refusal::registration_limit, sender,
                            fmt::format("site {} has too many xTR-IDs", name));
             return nullptr;
         }
-        site.last_nonces[identity] = message.nonce;
-        return &site.settings;
+        history.last_nonces[identity] = message.nonce;
+        return &site;
     }
     refuse_stranger(context, arrival, message);
     return nullptr;
@@ -83,12 +77,12 @@ void Sites::refuse_stranger(Context& context, const Arrival& arrival,
     const wire::Eid& first = message.records.front().eid;
     std::vector<std::string> suspects = owners_of(first);
     const bool has_owner = !suspects.empty();
-    for (auto site = sites_.begin(); site != sites_.end() && suspects.size() < max_keys_tried_to_explain;
-         ++site) {
-        suspects.push_back(site->first);
+    for (auto site = index_->sites.begin();
+         site != index_->sites.end() && suspects.size() < max_keys_tried_to_explain; ++site) {
+        suspects.emplace_back(site->first);
     }
     for (const std::string& name : suspects) {
-        if (verify(message, arrival.octets, sites_.at(name).settings.key.octets) == Authenticity::forged)
+        if (verify(message, arrival.octets, index_->sites.at(name)->key.octets) == Authenticity::forged)
             continue;
         for (const wire::MapRecord& record : message.records) {
             if (allows(name, record.eid)) continue;

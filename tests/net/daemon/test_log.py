@@ -112,4 +112,4 @@ def test_a_log_that_is_read_loses_nothing_of_a_burst_before_the_exit(lab, blocki
         daemon.stop()
     lines = reading.result().splitlines()
     assert all(re.fullmatch(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d{3} \w+: .+", line) for line in lines)
-    assert sum("0" * 90 in line for line in lines) == 4096
+    assert sum("0" * 90 in line and " info: " in line for line in lines) == 4096

@@ -11,7 +11,7 @@ namespace lispgped::config::testing {
 namespace {
 
 std::string file_changes(const std::string& before, const std::string& after) {
-    return joined(describe_changes(valid(before), valid(after)));
+    return joined(describe_changes(share(valid(before)), share(valid(after))));
 }
 
 std::string tunnel_changes(const std::string& before, const std::string& after) {
@@ -62,8 +62,9 @@ TEST_CASE("many changes are counted, not listed") {
         peers += fmt::format("p{}: {{rlocs: x}},", i);
         addresses += fmt::format("10.0.0.{},", i);
     }
-    const auto lines = describe_changes(
-        valid(with_tunnel("")), valid(with_tunnel("addresses: [" + addresses + "], peers: {" + peers + "}")));
+    const auto lines =
+        describe_changes(share(valid(with_tunnel(""))),
+                         share(valid(with_tunnel("addresses: [" + addresses + "], peers: {" + peers + "}"))));
     REQUIRE(lines.size() == 201);
     CHECK(lines.front().ends_with("10.0.0.8/32 and 242 more"));
     CHECK(lines.back() == "and 51 more changes");

@@ -2,17 +2,12 @@
 
 #include <doctest/doctest.h>
 
-#include "lispgped/config/load.hpp"
 #include "lispgped/forward/inbound/decapsulate.hpp"
 #include "lispgped/forward/outbound/encapsulate.hpp"
-#include "lispgped/forward/tables/table_builder.hpp"
 #include "reference.hpp"
+#include "tables.hpp"
 
 namespace lispgped::test {
-
-inline wire::IpAddress address(std::string_view text) {
-    return wire::IpAddress::parse(text).value();
-}
 
 /// One worker's forwarding at 192.0.2.1, with whatever comes out of it written down.
 class Site final : public forward::Io {
@@ -28,10 +23,7 @@ public:
     }
 
     void reload(std::string_view configuration) {
-        config::Loaded loaded = config::load_text(configuration, "test.yaml");
-        REQUIRE_MESSAGE(loaded.settings, loaded.errors.at(0));
-        tables_ = builder_.build(std::make_shared<config::Settings>(*loaded.settings), {}, *tables_,
-                                 context.now.steady);
+        tables_ = loader.load(configuration, context.now.steady);
         context.tables = tables_.get();
         ++context.generation;
     }
@@ -84,6 +76,7 @@ public:
 
     void ask(const forward::Query& /*query*/) override { FAIL("there is no mapping system to ask"); }
 
+    Loader loader;
     forward::Context context{*this};
     forward::Encapsulator encapsulator{context};
     forward::Decapsulator decapsulator{context};
@@ -93,13 +86,7 @@ public:
     std::vector<Write> written;
 
 private:
-    forward::TableBuilder builder_{
-        1,
-        0,
-        {[](const auto&) { return std::vector<wire::IpAddress>{}; },
-         [](const auto&, const auto&) { return forward::Reach{.mtu = 1500}; },
-         [](const auto&) { return true; }, [](const auto&) { return wire::MacAddress{}; }}};
-    std::shared_ptr<const forward::Tables> tables_ = std::make_shared<forward::Tables>();
+    std::shared_ptr<const forward::Tables> tables_;
 };
 
 }  // namespace lispgped::test

@@ -164,5 +164,38 @@ TEST_CASE("a reload keeps the state of peers and the stations of IIDs that stay"
     CHECK(site.tunnel().configured->peers.at(0).state == state);
     CHECK(site.tunnel().stations->find(station(1, 30), start_time) == state->id);
     CHECK(site.tunnel().stations->size() == 1);
-    CHECK(site.tunnel().mtu == 1450);
+}
+
+TEST_CASE("a tunnel that did not change shares its tables with those before") {
+    const std::string same =
+        "tunnels:\n  blue: {peers: {paris: {rlocs: 192.0.2.2, prefixes: 10.2.0.0/16}}}\n";
+    test::Loader loader;
+    const auto before = loader.load(same + "  red: {iid: 2}");
+    const auto after = loader.load(same + "  red: {iid: 3}");
+    CHECK(after->by_name("blue")->configured == before->by_name("blue")->configured);
+    CHECK(after->by_name("red")->configured != before->by_name("red")->configured);
+}
+
+TEST_CASE("each pair of addresses is judged on its own, and one store to a carrier moves its traffic") {
+    test::Loader loader;
+    const auto tables = loader.load(
+        "tunnels: {blue: {local: [192.0.2.1, 198.51.100.1], peers: {paris: {rlocs: 203.0.113.2, prefixes: "
+        "10.2.0.0/16}}}}");
+    const forward::Locator& locator = tables->tunnels.at(0).configured->peers.at(0).locators.at(0);
+    forward::Carrier carrier;
+    forward::Way first = loader.way;
+    first.carrier = &carrier;
+    loader.reaches.at({test::address("203.0.113.2"), test::address("192.0.2.1")})->set(first);
+    carrier.announce(true);
+    CHECK(locator.path().local == test::address("192.0.2.1"));
+    carrier.announce(false);
+    CHECK(locator.path().local == test::address("198.51.100.1"));
+    CHECK(locator.is_up(start_time));
+    locator.path().verdict = forward::Path::Verdict::down;
+    CHECK_FALSE(locator.is_up(start_time));
+    carrier.confirm([&] {
+        carrier.announce(true);
+        return false;
+    });
+    CHECK(locator.path().local == test::address("192.0.2.1"));
 }

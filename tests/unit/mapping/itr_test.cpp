@@ -54,17 +54,16 @@ TEST_CASE_FIXTURE(Ingress, "a lookup that nobody waits for ends, and leaves no t
 
 TEST_CASE_FIXTURE(Ingress, "a mapping in use is refreshed before it expires, and an idle one just expires") {
     learn("10.2.0.5", {record("10.2.0.0/16", "192.0.2.2")});
-    itr.cache().take_change();
-    *itr.cache().mappings().at(0).used = true;
+    *itr.cache().take_changes().at(0).second->used = true;
     CHECK(run(itr, seconds{479}).empty());
     answer(run(itr, seconds{1}), {record("10.2.0.0/16", "192.0.2.2")});
-    CHECK_FALSE(itr.cache().take_change());
+    CHECK_FALSE(itr.cache().has_changes());
 
     CHECK(run(itr, seconds{599}).empty());
     CHECK(cached() == "10.2.0.0/16 ");
     run(itr, seconds{1});
     CHECK(cached().empty());
-    CHECK(itr.cache().take_change());
+    CHECK_FALSE(itr.cache().take_changes().at(0).second.has_value());
 }
 
 TEST_CASE_FIXTURE(Ingress, "a TTL of zero removes, and the largest TTL is a day") {
@@ -139,8 +138,8 @@ TEST_CASE_FIXTURE(Ingress, "locators keep their places, and an unreachable one i
     const auto priorities = [&] {
         learn("10.2.0.5", {answer});
         std::vector<int> found;
-        const auto mappings = itr.cache().mappings();
-        for (const forward::MappedLocator& locator : mappings.at(0).locators)
+        const auto changes = itr.cache().take_changes();
+        for (const forward::MappedLocator& locator : changes.at(0).second->locators)
             found.push_back(locator.priority);
         return found;
     };

@@ -13,7 +13,8 @@ struct Served : World {
         const auto site = [](const char* name) {
             return config::Site{name, {name}, wire::Iid{100}, {prefix("10.0.0.0/8")}};
         };
-        server.configure(*this, {.sites = {site("paris"), site("oslo")}});
+        server.configure(*this, std::make_shared<SiteIndex>(std::make_shared<config::MapServer>(
+                                    config::MapServer{.sites = {site("paris"), site("oslo")}})));
     }
 
     /// A site's key is its name.

@@ -2,18 +2,19 @@
 
 #include <doctest/doctest.h>
 
-#include "lispgped/config/load.hpp"
+#include "tables.hpp"
 
 namespace {
 
 // As `ip route` and `ip rule` would put it, for one RLOC, device 7 and our table 99.
 std::string planned_for(const std::string& keys, const std::string& prefixes) {
     using namespace lispgped;
-    const auto loaded = config::load_text(
-        "tunnels:\n  blue: {" + keys + "peers: {paris: {rlocs: 192.0.2.2, prefixes: [" + prefixes + "]}}}",
-        "test.yaml");
-    const plan::RoutePlan plan = plan::plan_routes({{&loaded.settings.value().tunnels.at(0), 7}},
-                                                   {wire::IpAddress::parse("192.0.2.2").value()}, 99);
+    const auto tables = test::Loader().load(
+        "tunnels:\n  blue: {" + keys + "peers: {paris: {rlocs: 192.0.2.2, prefixes: [" + prefixes + "]}}}");
+    const plan::Facts facts{
+        .device = plan::Link{.index = 7, .alias = plan::link_alias, .up = true, .has_ipv6 = true}};
+    plan::RoutePlan plan = plan::plan_routes(tables->tunnels.at(0), facts, plan::guarded_by(*tables), 99);
+    plan.routes.insert(plan.routes.end(), plan.throws.begin(), plan.throws.end());
     std::string text;
     for (const plan::Address& address : plan.addresses)
         text += address.prefix_route ? "address; " : "noprefixroute; ";

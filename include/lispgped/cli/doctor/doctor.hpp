@@ -4,28 +4,14 @@
 
 #include "lispgped/cli/client.hpp"
 #include "lispgped/config/settings.hpp"
+#include "lispgped/plan/hazards.hpp"
 
 // The checks of `doctor`. None changes the host or sends a packet, though names are looked up.
 namespace lispgped::cli {
 
-enum class Severity : std::uint8_t {
-    /// The configuration cannot work here as written.
-    error,
-    /// Some traffic is lost, or may be.
-    warning,
-    /// Right for some hosts and wrong for others.
-    note,
-};
-
-struct Finding {
-    Severity severity = Severity::error;
-    /// A fixed name, for programs.
-    std::string_view check;
-    std::string problem;
-    std::string remedy;
-};
-
-using Findings = std::vector<Finding>;
+using plan::Severity;
+using Finding = plan::Hazard;
+using Findings = plan::Hazards;
 
 struct Patient {
     const config::Settings& settings;
@@ -41,7 +27,7 @@ void examine_ports(const Patient& patient, Findings& findings);
 void examine_socket_buffers(int granted, bool is_root, Findings& findings);
 int granted_socket_buffer();
 
-/// Devices, bridges, local addresses, and the route and MTU to each RLOC. Returns the underlay's devices.
+/// Makes the plan that the daemon would, and takes its hazards. Returns the IPv4 underlay's devices.
 std::set<std::string> examine_network(const Patient& patient, Findings& findings);
 void examine_sysctls(const Patient& patient, const std::set<std::string>& underlay, Findings& findings);
 

@@ -6,23 +6,17 @@
 
 namespace lispgped::forward {
 
-/// What the host knows of the way to an RLOC.
-struct Reach {
-    bool routable = true;
-    /// None: the kernel chooses.
-    std::optional<wire::IpAddress> source;
-    /// Of the first hop; 0 if unknown.
-    unsigned mtu = 0;
-    bool operator==(const Reach&) const = default;
-};
-
 /// The facts from outside the configuration that go into tables.
 struct Surroundings {
     std::function<std::vector<wire::IpAddress>(const std::string& name)> addresses_of;
-    std::function<Reach(const config::Tunnel& tunnel, const wire::IpAddress& rloc)> reach;
-    std::function<bool(const wire::IpAddress& local)> is_up;
-    std::function<wire::MacAddress(const config::Tunnel& tunnel)> device_mac;
+    std::function<std::shared_ptr<const Reach>(const config::Tunnel& tunnel, const wire::IpAddress& rloc,
+                                               const std::optional<wire::IpAddress>& local)>
+        reach;
 };
+
+/// Gives the locator its state and its paths: those of `known`, which may be null, where it can.
+void connect_locator(Locator& locator, const Locator* known, const config::Tunnel& tunnel,
+                     const Surroundings& surroundings);
 
 /// Makes the state of new tunnels and peers, and never gives an id twice.
 struct StateMaker {
@@ -56,7 +50,7 @@ public:
 
 private:
     std::uint32_t current() const { return static_cast<std::uint32_t>(directory_.peers.size() - 1); }
-    std::shared_ptr<LocatorState> state_of(const wire::Endpoint& rloc) const;
+    const Locator* known_locator(const wire::Endpoint& rloc) const;
 
     const Tunnel& tunnel_;
     const Tunnel* tunnel_before_;

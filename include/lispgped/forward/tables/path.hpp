@@ -1,9 +1,11 @@
 #pragma once
 
 #include <atomic>
+#include <memory>
 #include <optional>
 
 #include "lispgped/forward/counters.hpp"
+#include "lispgped/forward/tables/way.hpp"
 #include "lispgped/forward/time.hpp"
 #include "lispgped/wire/address.hpp"
 
@@ -12,14 +14,28 @@ namespace lispgped::forward {
 /// A pair of addresses, ours and an RLOC, in one tunnel. The peers that have that RLOC share it, and it
 /// outlasts a reload.
 struct Path {
-    Path(const wire::Endpoint& to, const std::optional<wire::IpAddress>& from) : remote(to), local(from) {}
+    /// What RLOC probes have shown.
+    enum class Verdict : std::uint8_t {
+        assumed,
+        up,
+        /// It answers again, but has not done so for long enough.
+        proving,
+        down,
+    };
+
+    Path(const wire::Endpoint& to, const std::optional<wire::IpAddress>& from,
+         std::shared_ptr<const Reach> by)
+        : remote(to), local(from), reach(std::move(by)) {}
+
+    const Way& way() const { return reach->way(); }
+    bool is_up() const { return verdict.load(relaxed) <= Verdict::up && way().is_open(); }
 
     const wire::Endpoint remote;
     /// None: the kernel chooses.
     const std::optional<wire::IpAddress> local;
 
-    /// RLOC probes go unanswered.
-    std::atomic<bool> probe_down{false};
+    const std::shared_ptr<const Reach> reach;
+    std::atomic<Verdict> verdict{Verdict::assumed};
 
     /// The kernel's path MTU, remembered briefly after it refused a send.
     std::atomic<std::uint32_t> mtu{0};

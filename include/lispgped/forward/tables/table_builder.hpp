@@ -1,27 +1,32 @@
 #pragma once
 
 #include <map>
+#include <set>
 
+#include "lispgped/config/shared.hpp"
 #include "lispgped/forward/tables/directory_builder.hpp"
 #include "lispgped/forward/tables/learned.hpp"
+#include "lispgped/wire/control/eid.hpp"
 
 namespace lispgped::forward {
 
-/// Makes tables. A tunnel with the same name and mode as in the tables before keeps its state.
+/// Makes tables. A tunnel with the same name and mode as in the tables before keeps its state, and shares
+/// with them all that did not change.
 class TableBuilder {
 public:
+    using Cache = std::map<wire::Eid, Mapping>;
+
     /// By tunnel name.
-    using Mappings = std::map<std::string, std::vector<Mapping>>;
+    struct News {
+        std::map<std::string, Cache> mappings;
+        /// Those whose mappings, or the addresses of whose RLOCs' names, differ from the tables before.
+        std::set<std::string> remapped, renamed;
+    };
 
     /// `seed` is for the MAC tables' hash.
     TableBuilder(unsigned workers, std::uint64_t seed, Surroundings surroundings);
 
-    std::shared_ptr<const Tables> build(const std::shared_ptr<const config::Settings>& settings,
-                                        const Mappings& mappings, const Tables& before, Time now);
-
-    /// As `before`, but for the learned mappings of one of its tunnels.
-    std::shared_ptr<const Tables> relearn(const Tables& before, const Tunnel& tunnel,
-                                          const std::vector<Mapping>& mappings);
+    Tables build(const config::Shared& settings, const News& news, const Tables& before, Time now);
 
 private:
     Tunnel build_tunnel(std::shared_ptr<const config::Tunnel> settings, const Tunnel* before, Time now);
@@ -29,8 +34,7 @@ private:
     std::shared_ptr<const Directory> build_configured(const Tunnel& tunnel, const Tunnel* before);
     std::shared_ptr<const MappingScope> build_scope(const Tunnel& tunnel, const Tunnel* before);
     std::shared_ptr<const Directory> build_learned(const Tunnel& tunnel, const Tunnel* before,
-                                                   const std::vector<Mapping>& mappings);
-    unsigned automatic_mtu(const Tunnel& tunnel, const Tunnel* before) const;
+                                                   const Cache& mappings);
 
     std::uint64_t seed_;
     Surroundings surroundings_;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <boost/container/small_vector.hpp>
 #include <boost/unordered/unordered_flat_map.hpp>
 
 #include <bitset>
@@ -25,15 +26,18 @@ struct Locator {
     /// Its place in the peer's `rlocs` or in the record.
     std::uint16_t ordinal = 0;
     wire::Dialect dialect = wire::Dialect::rfc9305;
-    /// The underlay has a route to it, and we have an address to send from.
-    bool routable = true;
     std::shared_ptr<LocatorState> state;
-
-    std::shared_ptr<Path> only_path;
+    /// One for each address of its family in `local`, or else one alone.
+    boost::container::small_vector<std::shared_ptr<Path>, 1> paths;
 
     /// The one that packets take now.
-    Path& path() const { return *only_path; }
-    bool is_up(Time now) const { return routable && !path().probe_down.load(relaxed) && state->is_up(now); }
+    Path& path() const { return paths.size() == 1 ? *paths.front() : best_path(); }
+    /// The underlay has a route to it, and we have an address to send from.
+    bool is_routable() const { return path().way().is_open(); }
+    /// It is routable, and probes do not go unanswered, though it may have yet to prove itself.
+    bool is_answering() const { return is_routable() && path().verdict.load(relaxed) != Path::Verdict::down; }
+    bool is_up(Time now) const { return path().is_up() && state->is_up(now); }
+    Path& best_path() const;
 };
 
 /// A configured peer, a learned mapping, or the proxy ETRs.
@@ -95,12 +99,15 @@ struct MappingScope {
     std::vector<wire::MacAddress> registered_macs;
     /// One peer, whose locators are the proxy ETRs; or none.
     Directory proxy;
+    /// To each of mapping_system_of(). No packet takes these.
+    std::vector<Locator> servers;
 };
 
 struct Tunnel {
     std::shared_ptr<const config::Tunnel> settings;
     /// Its place in Tables::tunnels.
     std::size_t index = 0;
+    // The builder leaves these three as they were; the plan has them.
     /// The device's.
     unsigned mtu = 0;
     wire::MacAddress mac;
@@ -141,6 +148,9 @@ struct Tables {
     HashMap<std::uint64_t, std::vector<Entrance>> entrances;
     /// Every port that we send to.
     std::bitset<65536> rloc_ports;
+    /// Places in `tunnels`. The tunnels' settings own the names.
+    HashMap<std::string_view, std::uint32_t> names;
+    HashMap<std::uint32_t, std::uint32_t> ids;
 
     const Tunnel* by_name(std::string_view name) const;
     const Tunnel* by_id(TunnelId id) const;

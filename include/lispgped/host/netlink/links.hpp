@@ -1,28 +1,21 @@
 #pragma once
 
 #include "lispgped/host/netlink/netlink.hpp"
+#include "lispgped/plan/facts.hpp"
 #include "lispgped/plan/items.hpp"
 
 namespace lispgped::host {
 
-/// On each of our devices, and at the start of its alternative name.
-inline constexpr const char* link_alias = "lispgped";
+using plan::Link;
+using plan::link_alias;
 
-struct Link {
-    unsigned index = 0;
-    std::string name;
-    /// Such as "tun" or "bridge"; empty for hardware.
-    std::string kind;
-    std::string alias;
-    unsigned mtu = 0;
-    /// The index of its bridge, or 0.
-    unsigned master = 0;
-    wire::MacAddress mac;
-    bool up = false;
-    bool carrier = false;
-    bool has_ipv6 = false;
-    std::uint64_t tx_dropped = 0;
-};
+/// From RTM_NEWLINK or RTM_DELLINK.
+Link read_link(const Reply& reply);
+
+/// What prepare_link() gives a device beside its name.
+inline std::string alternative_name(const std::string& name) {
+    return link_alias + ("-" + name);
+}
 
 std::optional<Link> find_link(Netlink& netlink, unsigned index);
 std::optional<Link> find_link(Netlink& netlink, const std::string& name);
@@ -37,6 +30,8 @@ struct LinkChange {
 
 void change_link(Netlink& netlink, const Link& link, const LinkChange& change);
 void delete_link(Netlink& netlink, unsigned index);
+/// In one step, which takes the kernel little longer than one link would. No other link may be in `group`.
+void delete_links(Netlink& netlink, const std::vector<unsigned>& indexes, std::uint32_t group);
 
 /// Marks a new device as ours and tunes it. Nothing depends on this, so what the kernel refuses is skipped.
 void prepare_link(Netlink& netlink, const Link& link, bool link_local_address);
@@ -51,7 +46,10 @@ struct FoundAddress {
     bool tentative = false;
 };
 
-std::vector<FoundAddress> list_addresses(Netlink& netlink);
+/// From RTM_NEWADDR or RTM_DELADDR.
+std::optional<FoundAddress> read_address(const Reply& reply);
+/// Of one link, or with 0 of all.
+std::vector<FoundAddress> list_addresses(Netlink& netlink, unsigned link = 0);
 void add_address(Netlink& netlink, const Address& address);
 void remove_address(Netlink& netlink, const Address& address);
 

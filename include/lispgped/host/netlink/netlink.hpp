@@ -95,6 +95,11 @@ public:
     int ask(Request& request, const OnReply& on_reply = {});
     /// Throws if the kernel refuses for any reason but `tolerated`, with its own words where it has some.
     void demand(Request& request, const std::string& doing, int tolerated = 0);
+    /// Sends `make(0)` to `make(count - 1)`, many in one call. For each that is refused, `refused(index,
+    /// error)`
+    /// may call refuse(); if it throws, some later requests have been carried out and the rest never are.
+    void demand_all(std::size_t count, const std::function<Request(std::size_t)>& make,
+                    const std::function<void(std::size_t, int)>& refused);
     /// Throws for the last request's error.
     [[noreturn]] void refuse(int error, const std::string& doing) const;
     /// For an NLM_F_DUMP request. A listing disturbed by a change is begun again, after `restart`.
@@ -107,6 +112,9 @@ public:
     std::uint32_t port_id() const;
 
 private:
+    /// Reads up to the answer to the newest request. Errors of those from `first` on go to `on_result`.
+    int await(std::uint32_t first, const OnReply& on_reply,
+              const std::function<void(std::uint32_t, int)>& on_result);
     std::optional<int> handle(const nlmsghdr& message, const OnReply& on_reply);
 
     std::unique_ptr<mnl_socket, int (*)(mnl_socket*)> socket_;

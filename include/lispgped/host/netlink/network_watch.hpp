@@ -1,19 +1,31 @@
 #pragma once
 
-#include "lispgped/host/netlink/netlink.hpp"
+#include <variant>
+
+#include "lispgped/host/netlink/links.hpp"
+#include "lispgped/host/netlink/routes.hpp"
 
 namespace lispgped::host {
 
-/// Hears of changes to links, addresses, routes and rules.
+/// One announcement. By the time that it is read it may be stale, so it is a reason to look, not a fact.
+struct Change {
+    struct SomeRule {};
+    std::variant<Link, FoundAddress, ListedRoute, SomeRule> what;
+    bool is_gone = false;
+};
+
+/// Hears of changes to the network.
 class NetworkWatch {
 public:
-    /// Changes that the kernel ascribes to `own` are not heard.
+    /// Of links alone.
+    NetworkWatch();
+    /// Of links, addresses, routes and rules, but for the changes that the kernel ascribes to `own`.
     explicit NetworkWatch(const Netlink& own);
 
     int fd() const { return netlink_.fd(); }
-    /// Reads what is waiting, and says whether any of it may matter. Other people's routes, of which a router
-    /// has a million, matter only if `matters` says so of their prefix.
-    bool read_changes(const std::function<bool(const wire::Prefix&)>& matters);
+    /// Reads some of what is waiting. False if the kernel had to leave any out.
+    bool read(const std::function<void(const Change&)>& hear);
+    bool has_more() const;
 
 private:
     Netlink netlink_;

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <set>
+
 #include "lispgped/host/netlink/netlink.hpp"
 #include "lispgped/plan/items.hpp"
 
@@ -19,23 +21,33 @@ std::optional<ListedRoute> read_route(const Reply& reply);
 // These list only what has our protocol number, sorted. Adding what is there and removing what is not are
 // fine.
 std::vector<KernelRoute> list_routes(Netlink& netlink);
-void add_route(Netlink& netlink, const KernelRoute& route);
-void remove_route(Netlink& netlink, const KernelRoute& route);
-
+/// `refused` is given a route that could not be changed, and a function that throws the reason.
+using OnRefusedRoute = std::function<void(const KernelRoute&, const std::function<void()>&)>;
+void add_routes(Netlink& netlink, const std::vector<KernelRoute>& routes, const OnRefusedRoute& refused);
+void remove_routes(Netlink& netlink, const std::vector<KernelRoute>& routes, const OnRefusedRoute& refused);
 std::vector<Rule> list_rules(Netlink& netlink);
 void add_rule(Netlink& netlink, const Rule& rule);
 void remove_rule(Netlink& netlink, const Rule& rule);
+
+/// Those that the kernel has made for addresses, as the link and the prefix.
+std::set<std::pair<unsigned, wire::Prefix>> list_subnets(Netlink& netlink);
+
+/// The tables that anyone's rules look in. None if a rule may look in any, as the one for VRFs does.
+std::optional<std::set<std::uint32_t>> tables_in_use(Netlink& netlink);
 
 struct FirstHop {
     unsigned link = 0;
     std::optional<wire::IpAddress> source;
     /// The route's own, if the operator gave it one. What ICMP has taught the kernel is left out.
     std::optional<unsigned> mtu;
+    std::optional<wire::IpAddress> gateway;
     bool operator==(const FirstHop&) const = default;
 };
 
 /// As `ip route get`. None without a route.
 std::optional<FirstHop> find_route(Netlink& netlink, const wire::IpAddress& destination,
                                    const std::optional<wire::IpAddress>& source = std::nullopt);
+/// The entry that find_route() goes by.
+std::optional<KernelRoute> matching_route(Netlink& netlink, const wire::IpAddress& destination);
 
 }  // namespace lispgped::host

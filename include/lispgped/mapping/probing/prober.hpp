@@ -1,57 +1,63 @@
 #pragma once
 
 #include <deque>
-#include <map>
-#include <memory>
-#include <string>
-#include <utility>
+#include <set>
 
-#include "lispgped/forward/tables/path.hpp"
-#include "lispgped/forward/tables/state.hpp"
 #include "lispgped/mapping/context.hpp"
+#include "lispgped/mapping/probing/orders.hpp"
 
 namespace lispgped::mapping {
 
 std::vector<std::uint8_t> encode_probe(std::uint64_t nonce, const wire::IpAddress& from,
                                        const wire::Eid& eid);
 
-/// RLOC probing (RFC 9301 §7.1). Its verdicts go straight to the state that the workers read.
+/// RLOC probing (RFC 9301 §7.1). Its verdicts go straight to the paths that the workers read.
 class Prober {
 public:
-    /// The tunnel's name, and the RLOC.
-    using Key = std::pair<std::string, wire::IpAddress>;
-    struct Target {
-        /// None: the host's choice.
-        std::optional<wire::IpAddress> source;
-        /// One that the far end has, as some routers answer for no other.
-        wire::Eid eid;
-        config::Probe settings;
-        std::shared_ptr<forward::Path> state;
-    };
+    /// The most orders, and the most probes, that one advance() deals with.
+    static constexpr std::size_t turn = 128;
 
-    /// An RLOC that stays keeps its verdict; one that is no longer probed counts as up.
-    void configure(Context& context, const std::map<Key, Target>& targets);
+    /// A path that stays keeps its verdict; one that is no longer probed is assumed to work.
+    void order(std::shared_ptr<const ProbeOrders> orders);
     /// False if the nonce is not that of a recent probe.
     bool on_reply(Context& context, std::uint64_t nonce);
-
+    /// That probe did not leave this host, through no fault of the peer's.
+    void excuse(std::uint64_t nonce);
     void advance(Context& context);
-    Time deadline() const { return due_.next(); }
+    Time deadline() const;
 
 private:
+    struct Sent {
+        std::uint64_t nonce = 0;
+        std::uint64_t number = 0;
+    };
     struct Watch {
-        Target target;
-        /// Of the last few probes, so that a round trip may take longer than the interval.
-        std::deque<std::uint64_t> nonces;
+        std::shared_ptr<forward::Path> path;
+        ProbeTarget target;
+        Time due, sent_at;
+        /// The last few, so that a round trip may take longer than the interval.
+        std::vector<Sent> awaited;
+        std::uint64_t sent = 0, last_answered = 0;
         unsigned unanswered = 0;
-        bool down = false;
-        bool ever_answered = false;
+        /// When the time for the last allowed miss ran out.
+        Time overdue_since = never;
+        /// Answers in a row, and how many it takes to be trusted again.
+        unsigned streak = 0, proof = 1;
+        /// Until then, a failure is a relapse.
+        Time on_parole_until{};
     };
 
-    void probe(Context& context, const Key& key);
+    void obey(Context& context, const ProbeOrder& order);
+    void schedule(Watch& watch, Time due);
+    void probe(Context& context, Watch& watch);
+    static void judge_silence(Context& context, Watch& watch);
+    static void judge_answer(Context& context, Watch& watch, std::uint64_t number);
 
-    std::map<Key, Watch> watches_;
-    std::map<std::uint64_t, Key> awaited_;
-    Schedule<Key> due_;
+    std::deque<std::shared_ptr<const ProbeOrders>> orders_;
+    std::size_t orders_obeyed_ = 0;
+    forward::HashMap<const forward::Path*, std::unique_ptr<Watch>> watches_;
+    forward::HashMap<std::uint64_t, Watch*> awaited_;
+    std::set<std::pair<Time, Watch*>> due_;
 };
 
 }  // namespace lispgped::mapping

@@ -54,6 +54,8 @@ private:
     Database build(Context& context, const LocalTunnel& tunnel) const;
 
     std::map<std::string, Database> databases_;
+    /// By instance, and by each address in `local` or else by none.
+    std::multimap<std::pair<wire::Iid, std::optional<wire::IpAddress>>, const Database*> entrances_;
     Registrar registrar_;
     Requesters requesters_;
     HashedPace corrections_to_each_{Pace{1, 1}};

@@ -45,9 +45,11 @@ public:
 
     const Entry* find(const wire::Eid& host) const;
     const std::map<wire::Eid, Entry>& entries() const { return entries_; }
-    /// Whether mappings() has changed since the last call.
-    bool take_change() { return std::exchange(changed_, false); }
-    std::vector<forward::Mapping> mappings() const;
+    /// None for an entry that has gone.
+    using Changes = std::vector<std::pair<wire::Eid, std::optional<forward::Mapping>>>;
+    bool has_changes() const { return !changed_.empty(); }
+    /// Those since the last call.
+    Changes take_changes();
 
 private:
     bool store(Context& context, Entry entry);
@@ -61,7 +63,7 @@ private:
     // In the order in which they would expire.
     Schedule<wire::Eid> negatives_;
     Schedule<wire::Eid> positives_;
-    bool changed_ = false;
+    std::set<wire::Eid> changed_;
 };
 
 }  // namespace lispgped::mapping

@@ -30,8 +30,8 @@ public:
     /// move may come in either order.
     using Claims = std::vector<Claim>;
 
-    /// Keeps the registrations that the new sites allow.
-    void configure(Context& context, const config::MapServer& settings);
+    /// Keeps the registrations that the new sites allow. With many, advance() goes on checking them.
+    void configure(Context& context, std::shared_ptr<const SiteIndex> index);
     bool listens_on(const wire::IpAddress& address) const;
 
     void on_register(Context& context, const Arrival& arrival, const wire::Registration& message);
@@ -43,7 +43,9 @@ public:
                                               const wire::MapRecord* own);
 
     void advance(Context& context);
-    Time deadline() const { return std::min(expiry_.next(), requesters_.deadline()); }
+    Time deadline() const {
+        return unchecked_from_ ? Time{} : std::min(expiry_.next(), requesters_.deadline());
+    }
 
     const std::map<wire::Eid, Claims>& registrations() const { return registrations_; }
     const Sites& sites() const { return sites_; }
@@ -58,6 +60,7 @@ private:
     std::optional<Refusal> objection(const Claim& claim, std::size_t& added) const;
     /// Puts these claims in place of the EID's present ones, and announces any difference.
     void replace(Context& context, const wire::Eid& eid, Claims claims);
+    void check_some(Context& context);
     Claims claims_on(const wire::Eid& eid) const;
     wire::MapRecord negative_record(const wire::Eid& host) const;
     void forward(Context& context, const Arrival& arrival, std::uint64_t nonce, const Claim& claim,
@@ -68,6 +71,8 @@ private:
     Sites sites_;
     std::map<wire::Eid, Claims> registrations_;
     std::map<std::string, std::size_t> claims_of_site_;
+    /// The first registration that the present sites have not been asked about.
+    std::optional<wire::Eid> unchecked_from_;
     Schedule<wire::Eid> expiry_;
     Requesters requesters_;
     std::array<Forwarded, 256> forwarded_{};

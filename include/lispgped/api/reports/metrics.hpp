@@ -1,0 +1,11 @@
+#pragma once
+
+#include "lispgped/api/backend.hpp"
+#include "lispgped/api/stream.hpp"
+
+namespace lispgped::api {
+
+/// Prometheus text format 0.0.4. docs/cli.md lists the metrics.
+Stream metrics_text(Backend& backend);
+
+}  // namespace lispgped::api

@@ -1,0 +1,62 @@
+#pragma once
+
+#include "lispgped/api/backend.hpp"
+#include "lispgped/daemon/control_port.hpp"
+#include "lispgped/daemon/thread.hpp"
+#include "lispgped/datapath/crew.hpp"
+#include "lispgped/host/netlink/carriers.hpp"
+#include "lispgped/host/netlink/network_watch.hpp"
+
+namespace lispgped::daemon {
+
+/// The thread that decides which paths work: UDP 4342, probe timers and carriers. It waits for no other
+/// thread, and each of its turns is short. These calls are for other threads, and wait for one turn.
+class Liveness {
+public:
+    using News = std::map<std::string, mapping::MapCache::Changes>;
+
+    /// Called on the liveness thread, so they may only pass the word on.
+    struct Hooks {
+        std::function<void(News)> on_mappings;
+        std::function<void()> on_drops;
+    };
+
+    Liveness(boost::asio::io_context& owner, datapath::Crew& crew, const host::Carriers& carriers,
+             Hooks hooks);
+    ~Liveness() { thread_.stop(); }
+
+    /// Once the workers run.
+    void start() { thread_.start(); }
+    void stop() { thread_.stop(); }
+    std::future<void> ping() {
+        return thread_.ask([] {});
+    }
+
+    void take_up(const mapping::Briefing& briefing, const ControlPort::Sockets& sockets);
+    /// The host's routes or addresses have changed.
+    void reconsider();
+
+    api::ControlTotals totals();
+    nlohmann::ordered_json rows(mapping::RowCursor& cursor);
+
+private:
+    /// Gives the control plane what has arrived, and an input, and carries out what comes of them.
+    void turn(const std::function<void()>& input = {});
+    void send(const mapping::Datagram& datagram);
+    void hear_links();
+    void hear_workers();
+
+    Thread thread_;
+    datapath::Crew& crew_;
+    const host::Carriers& carriers_;
+    Hooks hooks_;
+    ControlPort port_;
+    host::NetworkWatch links_;
+    mapping::Context context_;
+    mapping::ControlPlane plane_;
+    mapping::Pace complaints_{1, 5};
+    Alarm alarm_;
+    ReadWatch arrivals_, link_changes_, summoned_;
+};
+
+}  // namespace lispgped::daemon

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <map>
+
+#include "lispgped/config/shared.hpp"
+#include "lispgped/daemon/steward/attempts.hpp"
+#include "lispgped/host/systemd.hpp"
+#include "lispgped/host/udp/listener.hpp"
+
+namespace lispgped::daemon {
+
+/// The sockets that tunnels receive on.
+class Ports {
+public:
+    using Listeners = std::map<wire::Endpoint, std::shared_ptr<host::Listener>>;
+
+    Ports(unsigned workers, host::DescriptorStore& store) : workers_(workers), store_(store) {}
+
+    /// Those that these settings need: the ones that we have, and new ones. Nothing is closed.
+    Listeners open(const config::Shared& settings, Attempts& attempts);
+    /// Keeps these and closes the rest.
+    void commit(Listeners listeners, Attempts& attempts);
+    const Listeners& current() const { return listeners_; }
+
+private:
+    std::shared_ptr<host::Listener> open_one(const wire::Endpoint& endpoint);
+
+    unsigned workers_;
+    host::DescriptorStore& store_;
+    Listeners listeners_;
+};
+
+}  // namespace lispgped::daemon

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "lispgped/wire/address.hpp"
+
+// What the host says, as far as one tunnel's plan depends on it. The ways to its RLOCs are in its paths.
+namespace lispgped::plan {
+
+/// On each of our devices, and at the start of its alternative name.
+inline constexpr const char* link_alias = "lispgped";
+
+struct Link {
+    unsigned index = 0;
+    std::string name;
+    /// Such as "tun" or "bridge"; empty for hardware.
+    std::string kind;
+    std::string alias;
+    unsigned mtu = 0;
+    /// The index of its bridge, or 0.
+    unsigned master = 0;
+    wire::MacAddress mac;
+    bool up = false;
+    bool carrier = false;
+    bool has_ipv6 = false;
+    bool operator==(const Link&) const = default;
+};
+
+/// Of an address that we are to send from or listen on.
+enum class Presence : std::uint8_t { missing, tentative, link_down, usable };
+
+struct Facts {
+    /// The link that has the tunnel's name, whoever's it is.
+    std::optional<Link> device;
+    /// A running daemon has this tunnel, so the device should be there.
+    bool is_running = false;
+    /// The link that `bridge` names.
+    std::optional<Link> bridge;
+    /// For each address in `local`.
+    std::map<wire::IpAddress, Presence> local;
+    /// Why each of these names of RLOCs has no address.
+    std::map<std::string, std::string> unresolved;
+
+    bool has_own_device() const { return device && device->alias == link_alias; }
+};
+
+}  // namespace lispgped::plan

@@ -1,0 +1,312 @@
+#include "lispgped/api/reports/report.hpp"
+
+#include <fmt/core.h>
+#include <nlohmann/json.hpp>
+
+#include <algorithm>
+
+#include "lispgped/config/names.hpp"
+#include "lispgped/host/udp/socket.hpp"
+
+namespace lispgped::api {
+namespace {
+
+using Moment = std::shared_ptr<const Snapshot>;
+
+template <typename Value>
+Json or_null(const std::optional<Value>& value) {
+    return value ? Json(*value) : Json();
+}
+
+template <typename Value>
+Json as_texts(const std::vector<Value>& values) {
+    Json texts = Json::array();
+    for (const Value& value : values) texts.push_back(value.to_string());
+    return texts;
+}
+
+void add_traffic(Json& row, const forward::Traffic& traffic) {
+    const forward::TrafficTotals totals = traffic.totals();
+    row["tx-packets"] = totals.tx_packets;
+    row["tx-bytes"] = totals.tx_bytes;
+    row["rx-packets"] = totals.rx_packets;
+    row["rx-bytes"] = totals.rx_bytes;
+}
+
+Json tunnel_row(const forward::Tunnel& tunnel, const plan::Condition& condition) {
+    constexpr std::array states{"up", "down", "waiting"};
+    const config::Tunnel& settings = *tunnel.settings;
+    Json vlans = Json::object();
+    for (const auto& [vid, iid] : settings.vlans) vlans[std::to_string(value(vid))] = value(iid);
+    Json row{{"name", settings.name},
+             {"mode", name(settings.mode)},
+             {"iid", or_null(settings.iid)},
+             {"vlans", vlans},
+             {"port", settings.port},
+             {"mtu", tunnel.mtu},
+             {"mac", settings.mode == config::Mode::tun ? Json() : Json(tunnel.mac.to_string())},
+             {"local", as_texts(settings.local)},
+             {"addresses", as_texts(settings.addresses)},
+             {"peers", settings.peers.size()},
+             {"mappings", tunnel.learned->peers.size()}};
+    add_traffic(row, tunnel.state->traffic);
+    row["state"] = states[static_cast<std::size_t>(condition.state)];
+    row["why"] = condition.why.empty() ? Json() : Json(condition.why);
+    return row;
+}
+
+Stream tunnel_rows(Moment moment) {
+    Commas commas;
+    for (const forward::Tunnel& tunnel : moment->tables->tunnels)
+        co_yield commas.before(tunnel_row(tunnel, moment->conditions[tunnel.index]));
+}
+
+Json report_ioam(const forward::Peer& peer) {
+    const forward::PathReport path = peer.state->path_quality.report();
+    if (path.received == 0 && !peer.treatment->policy.ioam) return nullptr;
+    return {{"received", path.received},
+            {"lost", path.lost},
+            {"reordered", path.reordered},
+            {"duplicated", path.duplicated},
+            {"jitter-us", static_cast<double>(path.jitter.count()) / 1000}};
+}
+
+Json unresolved_names(const forward::Peer& peer) {
+    Json names = Json::array();
+    for (std::size_t ordinal = 0; ordinal < peer.settings->rlocs.size(); ++ordinal) {
+        const auto* name = std::get_if<std::string>(&peer.settings->rlocs[ordinal].host);
+        if (name != nullptr && std::ranges::count(peer.locators, ordinal, &forward::Locator::ordinal) == 0) {
+            names.push_back(*name);
+        }
+    }
+    return names;
+}
+
+Json peer_row(const forward::Tunnel& tunnel, const forward::Peer& peer) {
+    Json rlocs = Json::array();
+    for (const auto& locator : peer.locators) rlocs.push_back(report_locator(peer, locator));
+    Json row{{"tunnel", tunnel.name()},
+             {"name", peer.name},
+             {"dialect", name(peer.treatment->policy.dialect)},
+             {"rlocs", std::move(rlocs)},
+             {"unresolved", unresolved_names(peer)}};
+    add_traffic(row, peer.state->traffic);
+    row["ioam"] = report_ioam(peer);
+    return row;
+}
+
+Stream peer_rows(Moment moment) {
+    Commas commas;
+    for (const forward::Tunnel& tunnel : moment->tables->tunnels) {
+        for (const forward::Peer& peer : tunnel.configured->peers)
+            co_yield commas.before(peer_row(tunnel, peer));
+    }
+}
+
+Json route_row(const forward::Tunnel& tunnel, const forward::PrefixTable::Entry& entry) {
+    return {{"tunnel", tunnel.name()},
+            {"prefix", entry.prefix.to_string()},
+            {"peer", tunnel.configured->peers[entry.value].name}};
+}
+
+Json route_row(const forward::Tunnel& tunnel, const config::Peer& peer, const config::ServicePath& path) {
+    return {{"tunnel", tunnel.name()},
+            {"prefix", nullptr},
+            {"peer", peer.name},
+            {"spi", path.spi},
+            {"si", or_null(path.si)}};
+}
+
+Stream route_rows(Moment moment) {
+    Commas commas;
+    for (const forward::Tunnel& tunnel : moment->tables->tunnels) {
+        for (const auto& entry : tunnel.configured->prefixes.entries())
+            co_yield commas.before(route_row(tunnel, entry));
+        for (const config::Peer& peer : tunnel.settings->peers) {
+            for (const config::ServicePath& path : peer.paths)
+                co_yield commas.before(route_row(tunnel, peer, path));
+        }
+    }
+}
+
+/// A static one has no age.
+Json station_row(const forward::Tunnel& tunnel, wire::Vid vid, wire::MacAddress mac, const std::string& peer,
+                 std::optional<std::int64_t> age) {
+    return {{"tunnel", tunnel.name()},
+            {"iid", or_null(tunnel.iid_of(vid))},
+            {"vid", value(vid) != 0 ? Json(value(vid)) : Json()},
+            {"mac", mac.to_string()},
+            {"peer", peer},
+            {"static", !age},
+            {"age", age.value_or(0)}};
+}
+
+std::vector<forward::LearnedStation> learned_stations(const forward::Tunnel& tunnel) {
+    auto learned = tunnel.stations->stations(std::chrono::steady_clock::now());
+    std::erase_if(learned, [&](const forward::LearnedStation& each) {
+        return tunnel.peer_by_id(each.peer) == nullptr ||
+               tunnel.configured->by_station({wire::Vid{}, each.station.mac}) != nullptr;
+    });
+    std::ranges::sort(learned, {}, [](const auto& entry) { return station_key(entry.station); });
+    return learned;
+}
+
+Stream station_rows(Moment moment) {
+    Commas commas;
+    for (const forward::Tunnel& tunnel : moment->tables->tunnels) {
+        if (!tunnel.stations) continue;
+        for (const config::Peer& peer : tunnel.settings->peers) {
+            for (const wire::MacAddress mac : peer.macs)
+                co_yield commas.before(station_row(tunnel, wire::Vid{}, mac, peer.name, std::nullopt));
+        }
+        for (const forward::LearnedStation& each : learned_stations(tunnel)) {
+            const std::string& peer = tunnel.peer_by_id(each.peer)->name;
+            co_yield commas.before(
+                station_row(tunnel, each.station.vid, each.station.mac, peer, each.age.count()));
+        }
+    }
+}
+
+Stream mapping_rows(Backend& backend) {
+    Commas commas;
+    for (mapping::RowCursor cursor; cursor.part != mapping::RowCursor::Part::end;) {
+        std::string text;
+        for (const Json& row : backend.mapping_rows(cursor)) text += commas.before(row);
+        co_yield text;
+    }
+}
+
+Json by_name(std::span<const forward::CounterName> names, std::span<const std::uint64_t> counts) {
+    Json object = Json::object();
+    for (std::size_t at = 0; at < names.size(); ++at) object[std::string(names[at].name)] = counts[at];
+    return object;
+}
+
+Json control_counters(const mapping::Counters& counters) {
+    return {{"refusals", by_name(mapping::refusal_names, counters.refusals)},
+            {"activities", by_name(mapping::activity_names, counters.activities)}};
+}
+
+Stream report_overview(Backend& backend, const Moment& moment) {
+    const About& about = moment->about;
+    const forward::Totals totals = backend.totals();
+    const ControlTotals control = backend.control_totals();
+    const auto& metrics = moment->metrics;
+    const auto uptime = std::chrono::steady_clock::now() - about.started;
+    const Json daemon{{"version", about.version},
+                      {"config", about.config_path},
+                      {"uptime", std::chrono::duration_cast<std::chrono::seconds>(uptime).count()},
+                      {"workers", about.workers},
+                      {"offloads", about.offloads},
+                      {"metrics", metrics ? Json(metrics->to_string()) : Json()},
+                      {"reloads", about.reloads},
+                      {"failed-reloads", about.failed_reloads},
+                      {"from-sockets", totals.from_sockets},
+                      {"from-devices", totals.from_devices},
+                      {"lost-log-lines", backend.lost_log_lines()}};
+    return join(join(fmt::format(R"({{"daemon":{},"tunnels":[)", to_text(daemon)), tunnel_rows(moment),
+                     R"(],"peers":[)"),
+                join("", peer_rows(moment),
+                     fmt::format(R"(],"drops":{},"events":{},"control":{}}})",
+                                 to_text(by_name(forward::drop_names, totals.drops)),
+                                 to_text(by_name(forward::event_names, totals.events)),
+                                 to_text(control.is_open ? control_counters(control.counters) : Json()))));
+}
+
+/// Null if it is up.
+Json why_down(const forward::Path& path) {
+    if (path.is_up()) return nullptr;
+    return path.way().is_open() ? "probe" : "no-route";
+}
+
+Json why_down(const forward::Locator& locator) {
+    if (Json why = why_down(locator.path()); !why.is_null()) return why;
+    if (locator.state->is_up(std::chrono::steady_clock::now())) return nullptr;
+    return locator.state->status_down ? "locator-status" : "echo-nonce";
+}
+
+void add_state(Json& row, Json why, const forward::Path& path) {
+    row["state"] = why.is_null() ? "up" : "down";
+    row["down-by"] = std::move(why);
+    row["measured"] = path.verdict != forward::Path::Verdict::assumed;
+}
+
+Json path_rows(const forward::Locator& locator) {
+    Json rows = Json::array();
+    for (const auto& path : locator.paths) {
+        const auto& source = path->local ? path->local : path->way().source;
+        Json row{{"local", source ? Json(source->to_string()) : Json()},
+                 {"chosen", path.get() == &locator.path()}};
+        add_state(row, why_down(*path), *path);
+        rows.push_back(std::move(row));
+    }
+    return rows;
+}
+
+template <typename Named, typename NameOf>
+std::string some_names(const std::vector<Named>& all, NameOf name_of) {
+    constexpr std::size_t enough = 8;
+    std::string names = all.empty() ? "none" : "";
+    for (std::size_t at = 0; at < std::min(all.size(), enough); ++at) {
+        names.append(at == 0 ? "" : ", ").append(std::invoke(name_of, all[at]));
+    }
+    return all.size() > enough ? fmt::format("{} and {} more", names, all.size() - enough) : names;
+}
+
+}  // namespace
+
+Stream report_view(Backend& backend, std::string_view view) {
+    const Moment moment = backend.snapshot();
+    const auto array = [](Stream rows) { return join("[", std::move(rows), "]"); };
+    if (view.empty()) return report_overview(backend, moment);
+    if (view == "tunnels") return array(tunnel_rows(moment));
+    if (view == "peers") return array(peer_rows(moment));
+    if (view == "routes") return array(route_rows(moment));
+    if (view == "macs") return array(station_rows(moment));
+    if (view == "mappings") return array(mapping_rows(backend));
+    if (view == "drops") return just(to_text(by_name(forward::drop_names, backend.totals().drops)));
+    if (view == "events") return just(to_text(by_name(forward::event_names, backend.totals().events)));
+    if (view == "control") return just(to_text(control_counters(backend.control_totals().counters)));
+    throw BadRequest(fmt::format("unknown view \"{}\"", view));
+}
+
+Json report_locator(const forward::Peer& peer, const forward::Locator& locator) {
+    const std::string* name = peer.settings != nullptr
+                                  ? std::get_if<std::string>(&peer.settings->rlocs[locator.ordinal].host)
+                                  : nullptr;
+    Json row{{"address", locator.endpoint.address.to_string()},
+             {"port", locator.endpoint.port},
+             {"name", name != nullptr ? Json(*name) : Json()},
+             {"priority", locator.priority},
+             {"weight", locator.weight}};
+    add_state(row, why_down(locator), locator.path());
+    const auto now = host::socket_path(locator.endpoint, locator.path().local);
+    row["path-mtu"] = now ? Json(now->mtu) : Json();
+    row["paths"] = path_rows(locator);
+    return row;
+}
+
+Json report_reload(const ReloadResult& result) {
+    constexpr std::array outcomes{"applied", "invalid", "failed"};
+    return {{"outcome", outcomes[static_cast<std::size_t>(result.outcome)]},
+            {"changes", result.changes},
+            {"errors", result.errors},
+            {"warnings", result.warnings}};
+}
+
+const forward::Tunnel& tunnel_named(const forward::Tables& tables, std::string_view name) {
+    if (const forward::Tunnel* tunnel = tables.by_name(name)) return *tunnel;
+    throw BadRequest(fmt::format("no tunnel \"{}\"; the daemon has {}", name,
+                                 some_names(tables.tunnels, &forward::Tunnel::name)));
+}
+
+const forward::Peer& peer_named(const forward::Tunnel& tunnel, std::string_view name) {
+    for (const auto& directory : {tunnel.configured, tunnel.learned}) {
+        const auto found = std::ranges::find(directory->peers, name, &forward::Peer::name);
+        if (found != directory->peers.end()) return *found;
+    }
+    throw BadRequest(fmt::format("no peer \"{}\"; tunnel {} has {}", name, tunnel.name(),
+                                 some_names(tunnel.configured->peers, &forward::Peer::name)));
+}
+
+}  // namespace lispgped::api

@@ -1,0 +1,103 @@
+// Which of the underlay's answers a change puts in doubt, and asking for those again.
+#include <algorithm>
+
+#include "lispgped/host/netlink/underlay.hpp"
+
+namespace lispgped::host {
+namespace {
+
+// Beyond this it is as cheap to ask for everything.
+constexpr std::size_t most_doubtful_routes = 1024;
+
+/// Whether the kernel prefers `best`, for all that it covers, to a route that covers as much or more.
+bool hides(const KernelRoute& best, const KernelRoute& other) {
+    if (best.table != other.table) return false;
+    return best.prefix.length > other.prefix.length ||
+           (best.prefix == other.prefix && best.metric < other.metric);
+}
+
+}  // namespace
+
+bool Underlay::hear(const Change& change) {
+    if (const auto* changed = std::get_if<Link>(&change.what)) {
+        if (links_.contains(changed->index)) doubts_.links.insert(changed->index);
+        doubts_.samples = true;
+    } else if (const auto* found = std::get_if<FoundAddress>(&change.what)) {
+        const wire::IpAddress& address = found->address.prefix.address;
+        addresses_.reset();
+        doubts_.holders |= holders_.contains(address) || address.is_loopback();
+        doubts_.samples = true;
+    } else if (const auto* listed = std::get_if<ListedRoute>(&change.what)) {
+        const KernelRoute& route = listed->route;
+        const auto first = answers_.lower_bound({route.prefix.network().address, std::nullopt});
+        if (first == answers_.end() || !route.prefix.contains(first->first.first)) return false;
+
+        doubts_.all |= doubts_.routes.size() == most_doubtful_routes;
+        if (!doubts_.all) doubts_.routes.push_back(route);
+    } else {
+        doubts_.all = true;
+    }
+    return true;
+}
+
+bool Underlay::refresh_links(const std::set<unsigned>& indexes) {
+    bool changed = false;
+    for (const unsigned index : indexes) {
+        const std::optional<Link> now = ask_link(index);
+        changed |= std::exchange(links_[index], now) != now;
+        if (!now) links_.erase(index);
+    }
+    return changed;
+}
+
+bool Underlay::refresh_holders() {
+    const auto before = std::exchange(holders_, {});
+    for (const auto& [local, was] : before) holder(local);
+    return holders_ != before;
+}
+
+bool Underlay::refresh_behind(const KernelRoute& changed) {
+    bool moved = false, may_be_hidden = true;
+    auto at = answers_.lower_bound({changed.prefix.network().address, std::nullopt});
+    const auto is_in = [&](const wire::Prefix& prefix) {
+        return at != answers_.end() && prefix.contains(at->first.first);
+    };
+    while (is_in(changed.prefix)) {
+        const auto best = may_be_hidden ? matching_route(netlink_, at->first.first) : std::nullopt;
+        may_be_hidden = best && hides(*best, changed) && is_in(best->prefix);
+        if (may_be_hidden) {
+            at = answers_.lower_bound({best->prefix.last(), std::nullopt});
+            while (is_in(best->prefix)) ++at;
+        } else {
+            moved |= ask(at->first, at->second);
+            ++at;
+        }
+    }
+    return moved;
+}
+
+bool Underlay::refresh() {
+    Doubts doubts = std::exchange(doubts_, {});
+    if (doubts.all) {
+        addresses_.reset();
+        for (const auto& [index, was] : links_) doubts.links.insert(index);
+    }
+    bool changed = refresh_links(doubts.links);
+    if (changed || doubts.holders || doubts.all) changed |= refresh_holders();
+    if (doubts.samples && !changed && !doubts.all) {
+        changed = std::ranges::any_of(
+            samples_, [this](const auto& sample) { return ask(sample.second, answers_.at(sample.second)); });
+    }
+    if (changed || doubts.all) {
+        for (auto& [question, answer] : answers_) changed |= ask(question, answer);
+    } else if (!doubts.routes.empty()) {
+        const auto tables = tables_in_use(netlink_);
+        for (const KernelRoute& route : doubts.routes) {
+            if (!tables || tables->contains(route.table)) changed |= refresh_behind(route);
+        }
+    }
+    if (changed) choose_samples();
+    return changed;
+}
+
+}  // namespace lispgped::host

@@ -1,0 +1,78 @@
+#include "lispgped/plan/device.hpp"
+
+#include <algorithm>
+#include <set>
+
+#include "lispgped/wire/hash.hpp"
+
+namespace lispgped::plan {
+namespace {
+
+constexpr unsigned ethernet_mtu = 1500;
+
+void lower_to_fit(std::optional<unsigned>& mtu, unsigned underlay_mtu, unsigned headers) {
+    const unsigned usable = std::min(underlay_mtu, 0xffffU);
+    const unsigned fits = usable - std::min(usable, headers);
+    mtu = std::min(mtu.value_or(fits), fits);
+}
+
+}  // namespace
+
+unsigned overhead(const forward::Tunnel& tunnel, const forward::Treatment& treatment,
+                  const forward::Locator& locator) {
+    // An NSH packet loses its Ethernet header; a frame keeps it.
+    const std::size_t frame = tunnel.settings->mode == config::Mode::tap ? wire::ethernet_header_size : 0;
+    return static_cast<unsigned>(forward::underlay_overhead(locator.endpoint.address.family()) +
+                                 treatment.header_size(locator.dialect) + frame);
+}
+
+unsigned device_mtu(const forward::Tunnel& tunnel, std::optional<unsigned> present) {
+    if (tunnel.settings->mtu) return *tunnel.settings->mtu;
+    std::optional<unsigned> measured, assumed;
+    for_each_standing_locator(tunnel, [&](const forward::Peer*, const auto& treatment, const auto& locator) {
+        const unsigned headers = overhead(tunnel, treatment, locator);
+        for (const auto& path : locator.paths) {
+            if (path->way().mtu != 0) lower_to_fit(measured, path->way().mtu, headers);
+        }
+        lower_to_fit(assumed, ethernet_mtu, headers);
+    });
+    if (!measured && present) return *present;
+    if (!assumed)
+        assumed =
+            ethernet_mtu - overhead(tunnel, *tunnel.treatment, {.dialect = tunnel.settings->policy.dialect});
+    // Below 1280 the kernel would turn IPv6 off on the device.
+    return std::max(measured.value_or(*assumed), wire::ipv6_minimum_mtu);
+}
+
+// Namespaces and cloned machines share an identity, so something that sets the site apart goes in too: the
+// first of `local`, `addresses` and the peers' RLOCs that the tunnel has.
+wire::MacAddress derive_mac(const std::string& machine, const config::Tunnel& tunnel) {
+    std::set<std::string> site;
+    for (const wire::IpAddress& local : tunnel.local) site.insert(local.to_string());
+    for (const wire::Prefix& address : tunnel.addresses) {
+        if (tunnel.local.empty()) site.insert(address.address.to_string());
+    }
+    for (const config::Peer& peer : tunnel.peers) {
+        if (!tunnel.local.empty() || !tunnel.addresses.empty() || peer.rlocs.empty()) break;
+        const auto* address = std::get_if<wire::IpAddress>(&peer.rlocs.front().host);
+        site.insert(address != nullptr ? address->to_string()
+                                       : std::get<std::string>(peer.rlocs.front().host));
+    }
+    std::uint64_t hash = wire::mix_text(wire::mix_text(0, machine), tunnel.name);
+    for (const std::string& mark : site) hash = wire::mix_text(hash, mark);
+    return {(hash & 0xfcff'ffff'ffff) | 0x0200'0000'0000};
+}
+
+std::uint32_t locator_status(const config::Tunnel& tunnel, const Facts& facts) {
+    std::vector<wire::IpAddress> local = tunnel.local;
+    if (local.empty()) return 1;
+    // The bits count by the locators' order in our records, which is ascending (RFC 9301 section 5.5).
+    if (tunnel.mapping) std::ranges::sort(local);
+    std::uint32_t bits = 0;
+    for (std::size_t ordinal = 0; ordinal < std::min<std::size_t>(local.size(), 32); ++ordinal) {
+        if (facts.local.at(local[ordinal]) == Presence::usable) bits |= 1U << ordinal;
+    }
+    return bits;
+}
+
+}  // namespace lispgped::plan
