@@ -9,8 +9,10 @@
 
 #include <algorithm>
 #include <deque>
+#include <map>
 #include <stdexcept>
 
+#include "lispgped/host/names/way_back.hpp"
 #include "lispgped/host/udp/socket.hpp"
 
 namespace lispgped::host {
@@ -82,7 +84,10 @@ struct DnsBatch::Channel {
             [](int family, int type, int protocol, void*) {
                 return socket(family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, protocol);
             },
-            [](int fd, void*) { return close(fd); },
+            [](int fd, void* self) {
+                static_cast<Channel*>(self)->ways_back.erase(fd);
+                return close(fd);
+            },
             [](int fd, const sockaddr* to, socklen_t size, void* self) {
                 return static_cast<Channel*>(self)->connect_by_detour(fd, SocketAddress(*to, size));
             },
@@ -100,7 +105,9 @@ struct DnsBatch::Channel {
     int connect_by_detour(int fd, const SocketAddress& server) {
         const auto detour = std::ranges::find(detours, server.endpoint().address, &Detour::server);
         if (detour == detours.end() || !take_detour(fd, *detour)) return -1;
-        return connect(fd, server.get(), server.size());
+        const int result = connect(fd, server.get(), server.size());
+        if (result == 0) ways_back.try_emplace(fd, fd, *detour);
+        return result;
     }
 
     // c-ares would search for each family apart, and could find two hosts for one name.
@@ -154,6 +161,7 @@ struct DnsBatch::Channel {
     }
 
     std::vector<Detour> detours;
+    std::map<int, WayBack> ways_back;
     OnAnswer on_answer;
     ares_channel ares = nullptr;
     std::vector<std::string> domains;

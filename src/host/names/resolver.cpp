@@ -4,7 +4,7 @@
 
 #include <utility>
 
-#include "lispgped/host/udp/socket.hpp"
+#include "lispgped/host/names/way_back.hpp"
 
 namespace lispgped::host {
 
@@ -47,6 +47,7 @@ std::map<std::string, NameNews> Resolver::take_news() {
 
 void Resolver::work(NameLookups& lookups) {
     pthread_setname_np(pthread_self(), "names");
+    WayBack::remove_abandoned();
     while (true) {
         auto news = lookups.turn(has_orders_.fd());
         has_orders_.answer();
@@ -74,12 +75,6 @@ std::map<std::string, NameAnswer> resolve_names(const std::set<std::string>& nam
         if (!answer.has_address() && answer.failure.empty()) answer.failure = "no answer came in time";
     }
     return answers;
-}
-
-std::vector<wire::IpAddress> resolve_name(const std::string& name, std::string& failure) {
-    const NameAnswer answer = resolve_names({name}).at(name);
-    if (!answer.has_address()) failure = answer.failure;
-    return answer.addresses();
 }
 
 }  // namespace lispgped::host

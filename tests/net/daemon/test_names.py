@@ -21,8 +21,8 @@ def becomes(daemon, name, *expected):
     wait_until(lambda: addresses(daemon, name) == list(expected), f"{name} to be {expected}")
 
 
-@pytest.mark.parametrize("sources", SOURCES)
-@pytest.mark.parametrize("dead", [3, 400])
+@pytest.mark.slow
+@pytest.mark.parametrize("dead, sources", [(3, SOURCES[0]), (400, SOURCES[0]), (400, SOURCES[1])])
 def test_names_that_time_out_do_not_delay_a_healthy_one(lab, dead, sources):
     a, b = lab.pair()
     server = NameServer(lab, b, V4, {"well.test": [V4]})

@@ -53,13 +53,20 @@ def test_a_name_that_moves_is_followed(lab, at, stub):
     assert a.route_device(f"{at.server} ipproto udp dport 53") == "blue"
 
 
-def test_a_name_that_is_unknown_at_the_start_is_found(lab):
-    _, server, daemon = behind_a_gateway(lab, IPV4)
+@pytest.mark.slow
+@pytest.mark.parametrize("rp_filter", [0, 1])
+def test_a_name_that_is_unknown_at_the_start_is_found(lab, rp_filter):
+    a, server, daemon = behind_a_gateway(lab, IPV4)
+    a.sysctl("net.ipv4.conf.all.rp_filter", rp_filter)
+    # As a crash would leave it.
+    a.ip(f"rule add priority 32499 from {IPV4.near} to {IPV4.server} ipproto udp sport 5353 protocol 142")
     records, server.records = server.records, {}
     daemon.start()
     daemon.wait_for_log("does not resolve")
     server.records = records
     becomes(daemon, IPV4.first)
+    daemon.stop()
+    assert [rule["priority"] for rule in a.ip_json("rule")] == [0, 32766, 32767]
 
 
 def test_a_name_server_that_only_a_tunnel_reaches_serves(lab):

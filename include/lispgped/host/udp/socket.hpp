@@ -56,7 +56,4 @@ struct SocketPath {
 std::optional<SocketPath> socket_path(const wire::Endpoint& destination,
                                       const std::optional<wire::IpAddress>& source);
 
-/// Blocks. Sorted; empty if the name does not resolve, and then `failure` says why.
-std::vector<wire::IpAddress> resolve_name(const std::string& name, std::string& failure);
-
 }  // namespace lispgped::host

@@ -1,3 +1,0 @@
-#pragma once
-
-#include "lispgped/daemon/names/rloc_names.hpp"
