@@ -52,6 +52,7 @@ Daemon::Daemon(boost::asio::io_context& io, RunOptions options)
                          });
                      },
                  .on_drops = [this] { post(service_.io(), [this] { drop_log_.hear_news(); }); }}),
+      carrier_poll_(io, steward_.carriers()),
       reloads_(io, about_.config_path,
                [this](config::Loaded loaded) { return finish_reload(std::move(loaded)); }),
       watchdog_(io, [this] { feed_watchdog(); }) {}
@@ -102,6 +103,7 @@ void Daemon::brief_liveness() {
     if (next.sites != briefing_.sites) steward_.retire(briefing_.sites);
     steward_.retire(std::exchange(next.probes, nullptr));
     briefing_ = std::move(next);
+    carrier_poll_.follow(*briefing_.tables);
 }
 
 void Daemon::publish() {

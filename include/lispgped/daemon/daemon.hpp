@@ -2,6 +2,7 @@
 
 #include "lispgped/api/control/server.hpp"
 #include "lispgped/api/metrics_server.hpp"
+#include "lispgped/daemon/carrier_poll.hpp"
 #include "lispgped/daemon/drop_log.hpp"
 #include "lispgped/daemon/liveness.hpp"
 #include "lispgped/daemon/reloads.hpp"
@@ -65,6 +66,7 @@ private:
     ControlPort::Sockets control_sockets_;
     mapping::Briefing briefing_;
     Liveness liveness_;
+    CarrierPoll carrier_poll_;
     Reloads reloads_;
     Alarm watchdog_;
     std::vector<std::future<void>> pings_;

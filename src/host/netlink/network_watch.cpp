@@ -32,6 +32,8 @@ NetworkWatch::NetworkWatch(const Netlink& own) : netlink_(watched_groups) {
         BPF_STMT(BPF_RET | BPF_K, ~0U),
     }};
     attach_program(fd(), SO_ATTACH_FILTER, program);
+    // A next hop that changes takes its routes along without a word, so it counts as a rule does.
+    set_option(fd(), SOL_NETLINK, NETLINK_ADD_MEMBERSHIP, RTNLGRP_NEXTHOP);
 }
 
 bool NetworkWatch::read(const std::function<void(const Change&)>& hear) {
