@@ -115,6 +115,9 @@ Under *tunnels.NAME*, together with the policy keys.
 *peers* (default: none)
 	The peers, by name. A name is any printable text of at most 128 octets.
 
+*groups* (default: none)
+	Group-based policy: the groups, by name. Not with *rfc9300* or *draft-lewis-02*. tun and tap only.
+
 *mapping* (default: none)
 	Find further peers through a mapping system. tun and tap only.
 
@@ -194,6 +197,12 @@ On a tunnel, and on a peer. A peer's key replaces the tunnel's whole key: *dscp:
 *ioam.protocol* (default: *0x81*)
 	The shim's Next Protocol, 0x80 to 0xFF. RFC 9305 assigns none, so both ends must agree.
 
+*signals* (default: none)
+	Carry *echo-nonce* and *mapping.map-version* in a shim of our own, as *rfc9305* needs.
+
+*signals.protocol* (required)
+	The shim's Next Protocol, 0xFE to 0xFF: those that RFC 9305 keeps for experiments. Both ends must agree.
+
 *probe* (default: none)
 	Probe each RLOC on UDP 4342, and stop using those that do not answer. *{}* takes the defaults.
 
@@ -207,7 +216,7 @@ On a tunnel, and on a peer. A peer's key replaces the tunnel's whole key: *dscp:
 	Send and honour locator status bits. For closed networks only. Not with *draft-12*.
 
 *echo-nonce* (default: *false*)
-	Test reachability with nonces in data packets. For closed networks only. Needs *rfc9300* or *draft-07*; on a tunnel with *mapping*, it applies to the peers whose dialect has a nonce.
+	Test reachability with nonces in data packets. For closed networks only. Needs *signals*, *rfc9300* or *draft-07*; on a tunnel with *mapping*, it applies to the peers to which a nonce can be sent.
 
 ## Peer
 
@@ -242,6 +251,25 @@ Under *tunnels.NAME.peers.NAME*, together with the policy keys.
 
 *paths[].si* (default: none)
 	Service Index, 0 to 255. With none, any index that no other path names.
+
+## Group
+
+Under *tunnels.NAME.groups.NAME*.
+
+*id* (required)
+	Its number on the wire, 1 to 65535. All sites must agree.
+
+*prefixes* (default: none)
+	Its members at this site. The longest prefix decides. tun only.
+
+*macs* (default: none)
+	Its members at this site, in any VLAN. tap only.
+
+*accept* (default: any)
+	The groups whose packets reach those members, by name. *none* stands for packets without a group, and *[]* for nobody. A group does not accept itself unless it is listed.
+
+*broadcasts* (default: *accept*)
+	With *accept*, a broadcast or multicast that this group would refuse is not delivered to the site at all. With *any*, this group lets it in.
 
 ## Mapping
 

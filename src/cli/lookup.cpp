@@ -30,11 +30,22 @@ std::string rloc_use(const Json& rloc) {
                        text_of(rloc.at("path-mtu")));
 }
 
+std::string membership(const Json& lookup) {
+    const Json& accepts = lookup.at("group-accepts");
+    std::string names;
+    for (const Json& name : accepts) names += (names.empty() ? "" : ", ") + text_of(name);
+    if (names.empty()) names = accepts.is_null() ? "anyone" : "nobody";
+    return printable(fmt::format("{} (id {}), which accepts {}", text_of(lookup.at("group")),
+                                 text_of(lookup.at("group-id")), names));
+}
+
 }  // namespace
 
 std::string draw_lookup(const Json& lookup) {
     std::string text = styled(text_of(lookup.at("address")), Style::bold) + " in tunnel " +
                        printable(text_of(lookup.at("tunnel"))) + '\n';
+    if (!lookup.value("group", Json()).is_null())
+        text += lookup_line("group", membership(lookup), Style::bold);
     text += lookup_line("why", text_of(lookup.at("why")));
     Json peer = lookup.at("peer");
     if (!peer.is_null()) text += lookup_line("peer", text_of(peer), Style::bold);

@@ -74,6 +74,9 @@ json policy_json(const Policy& policy, Mode mode) {
     object["ioam"] = json_or(nullptr, policy.ioam, [](const Ioam& ioam) {
         return json{{"namespace", ioam.namespace_id}, {"protocol", ioam.protocol}};
     });
+    object["signals"] = json_or(nullptr, policy.signals, [](const Signals& signals) {
+        return json{{"protocol", signals.protocol}};
+    });
     object["probe"] = json_or(nullptr, policy.probe, [](const Probe& probe) {
         return json{{"interval", time_text(probe.interval)}, {"misses", probe.misses}};
     });
@@ -104,6 +107,19 @@ json mapping_json(const Mapping& mapping, Mode mode) {
     object["register-interval"] = time_text(mapping.register_interval);
     object["cache-limit"] = mapping.cache_limit;
     return object;
+}
+
+json groups_json(const Tunnel& tunnel) {
+    auto groups = json::object();
+    for (const Group& group : tunnel.groups) {
+        json& object = groups[group.name] = {
+            {"id", group.id},
+            {"accept", json_or("any", group.accept)},
+            {"broadcasts", group_broadcasts_names[static_cast<std::size_t>(group.broadcasts)]}};
+        if (tunnel.mode == Mode::tun) object["prefixes"] = json_list(group.prefixes, as_text);
+        if (tunnel.mode == Mode::tap) object["macs"] = json_list(group.macs, as_text);
+    }
+    return groups;
 }
 
 json rloc_json(const Rloc& rloc) {
@@ -147,6 +163,7 @@ json tunnel_json(const Tunnel& tunnel) {
                               {"limit", tunnel.learning.limit}};
     }
     if (tunnel.mode != Mode::nsh) {
+        object["groups"] = groups_json(tunnel);
         object["mapping"] = tunnel.mapping ? mapping_json(*tunnel.mapping, tunnel.mode) : json();
     }
     return object;

@@ -17,7 +17,7 @@ std::vector<KeySet> gather_catalogue() {
     using namespace catalogue;
     std::vector<KeySet> sets;
     for (const auto part : {top_level_keys, daemon_keys, tunnel_keys, policy_keys, outer_header_keys,
-                            pacing_keys, shim_keys, peer_keys, mapping_keys, map_server_keys}) {
+                            pacing_keys, shim_keys, peer_keys, group_keys, mapping_keys, map_server_keys}) {
         for (auto& set : part()) sets.push_back(std::move(set));
     }
     for (auto& set : sets) {

@@ -2,11 +2,8 @@
 #include <nlohmann/json.hpp>
 
 #include "lispgped/dissect/layers.hpp"
-#include "lispgped/dissect/moments.hpp"
-#include "lispgped/wire/data/ioam.hpp"
-#include "lispgped/wire/data/shim.hpp"
 
-// The tunnel header and its shims.
+// The tunnel header.
 namespace lispgped::dissect {
 namespace {
 
@@ -20,6 +17,16 @@ std::string flag_letters(std::uint8_t flags, std::string_view letters) {
     }
     return set;
 }
+
+NextLayer payload_by_version(Dissection& walk) {
+    if (!walk.has(1, "the payload")) return std::nullopt;
+    const auto family = wire::ip_version(walk.rest);
+    if (family) return family == wire::Family::ipv4 ? wire::NextProtocol::ipv4 : wire::NextProtocol::ipv6;
+    walk.malformed(fmt::format("P is 0, so IP must follow, but the version is {}", walk.rest[0] >> 4));
+    return std::nullopt;
+}
+
+}  // namespace
 
 std::string add_optional_fields(Json& fields, const wire::LispHeader& header) {
     std::string text;
@@ -47,35 +54,6 @@ std::string add_optional_fields(Json& fields, const wire::LispHeader& header) {
     }
     return text;
 }
-
-NextLayer payload_by_version(Dissection& walk) {
-    if (!walk.has(1, "the payload")) return std::nullopt;
-    const auto family = wire::ip_version(walk.rest);
-    if (family) return family == wire::Family::ipv4 ? wire::NextProtocol::ipv4 : wire::NextProtocol::ipv6;
-    walk.malformed(fmt::format("P is 0, so IP must follow, but the version is {}", walk.rest[0] >> 4));
-    return std::nullopt;
-}
-
-std::string add_ioam_fields(Json& fields, const wire::EdgeToEdge& option) {
-    std::string text = fmt::format("IOAM edge-to-edge namespace {}", option.namespace_id);
-    fields["namespace"] = option.namespace_id;
-    if (option.sequence) {
-        fields["sequence"] = *option.sequence;
-        text += fmt::format(", sequence {}", *option.sequence);
-    }
-    if (option.seconds) fields["seconds"] = *option.seconds;
-    if (option.fraction) fields["fraction"] = *option.fraction;
-    // The namespace sets the fraction's unit. One that cannot be microseconds is shown as it is.
-    if (option.seconds && option.fraction.value_or(0) < 1'000'000) {
-        text += ", sent " + time_of_day(std::chrono::seconds(*option.seconds) +
-                                        std::chrono::microseconds(option.fraction.value_or(0)));
-    } else if (option.seconds) {
-        text += fmt::format(", seconds {}, fraction {}", *option.seconds, *option.fraction);
-    }
-    return text;
-}
-
-}  // namespace
 
 NextLayer dissect_lisp(Dissection& walk, wire::Dialect dialect) {
     if (!walk.has(wire::lisp_header_size, "the LISP header")) return std::nullopt;
@@ -125,32 +103,6 @@ NextLayer dissect_vxlan_gpe(Dissection& walk) {
     if ((octets[0] & version_bits) == 0) return next;
     walk.malformed(fmt::format("VXLAN-GPE version {} is unknown", (octets[0] & version_bits) >> 4));
     return std::nullopt;
-}
-
-NextLayer dissect_shim(Dissection& walk, wire::NextProtocol protocol) {
-    constexpr std::uint8_t usual_ioam_protocol = 0x81;
-    if (!walk.has(wire::shim_header_size, "a shim")) return std::nullopt;
-    if (!walk.has(wire::shim_header_size + std::size_t{4} * walk.rest[1], "a shim")) return std::nullopt;
-    const wire::Shim shim = *wire::read_shim(protocol, walk.rest);
-    walk.skip(shim.size());
-    Json fields{{"protocol", value(protocol)},
-                {"type", shim.type},
-                {"next-protocol", value(shim.next_protocol)},
-                {"data", wire::to_hex(shim.data)}};
-    // No protocol is assigned to IOAM, so under any other it is known by the size of the form that we send.
-    const bool announced = shim.type == wire::ioam_edge_to_edge && value(protocol) == usual_ioam_protocol;
-    const bool resembles =
-        shim.type == wire::ioam_edge_to_edge && shim.data.size() == wire::edge_to_edge_size;
-    const auto option = announced || resembles ? wire::read_edge_to_edge(shim.data) : std::nullopt;
-    const std::string content =
-        option ? add_ioam_fields(fields, *option)
-               : fmt::format("type {}, {}data{}{}", shim.type, shim.data.empty() ? "no " : "",
-                             shim.data.empty() ? "" : " ", wire::to_hex(shim.data));
-    walk.add_layer(
-        option ? "ioam" : "shim", fields,
-        fmt::format("shim {:#04x} {}, next {}", value(protocol), content, protocol_name(shim.next_protocol)));
-    if (announced && !option) walk.malformed("the IOAM option's flags do not agree with its fields");
-    return shim.next_protocol;
 }
 
 std::string protocol_name(wire::NextProtocol protocol) {

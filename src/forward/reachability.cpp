@@ -10,7 +10,7 @@ constexpr std::uint32_t nonce_present = 1U << 24;
 std::uint32_t fresh_nonce(const Locator& locator, Time now) {
     const auto random = static_cast<std::uint32_t>(
         wire::mix(hash_value(locator.endpoint.address), now.time_since_epoch().count()));
-    return nonce_present | (random & (locator.dialect == wire::Dialect::rfc9300 ? 0xffffff : 0xffff));
+    return nonce_present | (random & (locator.dialect == wire::Dialect::draft07 ? 0xffff : 0xffffff));
 }
 
 // Data from the site without our nonce means that it does not hear us at this locator.
@@ -27,7 +27,7 @@ void judge_echo(LocatorState& state, const wire::LispHeader& header, Time now) {
 }  // namespace
 
 void add_echo_nonce(const Peer& peer, const Locator& locator, Time now, wire::LispHeader& header) {
-    if (!peer.treatment->policy.echo_nonce || !wire::has_nonce_field(locator.dialect)) return;
+    if (!peer.treatment->policy.echo_nonce || !peer.treatment->can_signal(locator.dialect)) return;
     // The site may send from one locator while we send to another.
     for (const Locator& asker : peer.locators) {
         if (asker.state->nonce_to_echo.load(relaxed) == 0) continue;

@@ -2,6 +2,7 @@
 
 #include "lispgped/wire/data/ioam.hpp"
 #include "lispgped/wire/data/shim.hpp"
+#include "lispgped/wire/data/signals_shim.hpp"
 
 namespace lispgped::forward {
 namespace {
@@ -45,6 +46,10 @@ Treatment::Treatment(config::Policy from) : policy(std::move(from)) {
     if (const auto& limit = policy.rate_limit) {
         rate = Rate::of(static_cast<double>(limit->bits_per_second) / 8,
                         static_cast<double>(limit->burst_octets));
+    }
+    if (policy.signals) {
+        const std::array<std::uint8_t, wire::signals_size> blank{};
+        append_shim(*this, policy.signals->protocol, wire::signals_type, blank);
     }
     for (const config::Shim& shim : policy.shims) append_shim(*this, shim.protocol, shim.type, shim.data);
     if (policy.ioam) {

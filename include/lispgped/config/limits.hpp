@@ -19,6 +19,8 @@ inline constexpr std::size_t diagnostics = 200;
 inline constexpr std::size_t tunnels = 4096;
 /// Of one tunnel. Also the sites of the map server.
 inline constexpr std::size_t peers = 65'535;
+/// Of one tunnel.
+inline constexpr std::size_t groups = 65'535;
 /// Prefixes, MACs or paths in one list.
 inline constexpr std::size_t eids = 1'000'000;
 /// RLOCs of a peer, and each other list of underlay addresses.

@@ -8,6 +8,7 @@
 #include <variant>
 #include <vector>
 
+#include "lispgped/config/groups.hpp"
 #include "lispgped/wire/address.hpp"
 #include "lispgped/wire/data/dialect.hpp"
 #include "lispgped/wire/identifiers.hpp"
@@ -20,7 +21,7 @@ using Duration = std::chrono::milliseconds;
 inline constexpr const char* default_socket = "/run/lispgped/control";
 inline constexpr std::uint32_t main_table = 254;
 inline constexpr unsigned max_workers = 64;
-/// All the shims of one packet, the IOAM shim included.
+/// All the shims of one packet, those of IOAM, groups and signals included.
 inline constexpr std::size_t max_shim_octets = 1024;
 
 enum class Mode : std::uint8_t { tun, tap, nsh };
@@ -73,6 +74,11 @@ struct Ioam {
     bool operator==(const Ioam&) const = default;
 };
 
+struct Signals {
+    std::uint8_t protocol = 0;
+    bool operator==(const Signals&) const = default;
+};
+
 struct Probe {
     Duration interval{1000};
     unsigned misses = 3;
@@ -93,6 +99,9 @@ struct Policy {
     std::optional<Probe> probe;
     bool locator_status = false;
     bool echo_nonce = false;
+    std::optional<Signals> signals;
+    /// No key: the tunnel has `groups`, so a packet may have their shim.
+    bool has_groups = false;
     bool operator==(const Policy&) const = default;
 };
 
@@ -190,6 +199,8 @@ struct Tunnel {
     /// In the file's order.
     std::vector<Peer> peers;
     std::optional<Mapping> mapping;
+    /// In the file's order.
+    std::vector<Group> groups;
     bool operator==(const Tunnel&) const = default;
 };
 

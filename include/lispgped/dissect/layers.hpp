@@ -41,6 +41,8 @@ void dissect_payload(Dissection& walk, NextLayer next);
 std::optional<wire::IpHeader> read_partial_ip_header(wire::Bytes captured);
 /// TTL, DSCP and ECN as fields, and as text that leaves out what is zero.
 std::string add_marks(nlohmann::ordered_json& fields, const wire::IpHeader& header);
+/// Likewise the nonce, the map versions and the other fields that a header need not have.
+std::string add_optional_fields(nlohmann::ordered_json& fields, const wire::LispHeader& header);
 std::string protocol_name(wire::NextProtocol protocol);
 
 }  // namespace lispgped::dissect

@@ -16,7 +16,7 @@
     X(oam, "oam", "a draft-lewis-02 OAM packet, which is never delivered")                                    \
     X(unknown_protocol, "unknown-next-protocol", "the Next Protocol is reserved or unassigned")               \
     X(experimental_protocol, "experimental-protocol", "the Next Protocol is 0x7E or 0x7F")                    \
-    X(bad_shim, "bad-shim", "a shim runs past the datagram, or is too short for its fields")                  \
+    X(bad_shim, "bad-shim", "a shim runs past the datagram, or is malformed or repeated")                     \
     X(too_many_shims, "too-many-shims", "more than 16 shims")                                                 \
     X(wrong_mode, "wrong-mode", "the payload does not suit the tunnel's mode")                                \
     X(protocol_mismatch, "protocol-mismatch", "the payload's IP version contradicts the LISP header")         \
@@ -27,6 +27,7 @@
     X(zero_checksum, "zero-checksum", "zero UDP checksum over IPv6, and zero-checksum.accept is off")         \
     X(ecn_not_ect, "ecn-not-ect", "the underlay marked congestion on a payload that cannot carry the mark")   \
     X(map_version, "map-version", "a map version in the header is stale, or newer than our own")              \
+    X(group_policy, "group-policy", "the destination's group does not accept the source's")                   \
     X(bad_device_packet, "bad-device-packet", "the device gave us a malformed packet")                        \
     X(no_route, "no-route", "no peer has this destination")                                                   \
     X(no_rloc, "no-rloc", "the peer has no RLOC to send to: a name has not resolved, or all are unused")      \
@@ -48,6 +49,7 @@
 #define LISPGPED_EVENTS(X)                                                                                    \
     X(ecn_unexpected, "ecn-unexpected", "inner and outer ECN fields in a combination that RFC 6040 flags")    \
     X(unknown_shim, "unknown-shim", "a shim that we do not know was skipped")                                 \
+    X(group_omitted, "group-omitted", "a member's packet left without its group, for a plain LISP locator")   \
     X(mac_table_full, "mac-table-full", "a station was not learned, so frames to it are flooded")             \
     X(mac_moved, "mac-moved", "a learned station appeared at another site")                                   \
     X(flooded, "flooded", "a frame went to every peer")                                                       \

@@ -21,15 +21,21 @@ struct Treatment {
     /// In octets.
     std::optional<Rate> rate;
 
-    /// The shims as sent, but for the last one's Next Protocol and the IOAM fields. The IOAM shim is last.
+    /// The shims that every packet has, but for the last one's Next Protocol and what changes from packet to
+    /// packet. The signals shim is first, and the IOAM shim last.
     std::vector<std::uint8_t> shims;
     std::size_t last_shim_at = 0;
     wire::NextProtocol first_shim{};
 
-    /// The LISP header and the shims.
-    std::size_t header_size(wire::Dialect dialect) const {
-        return wire::lisp_header_size + (dialect == wire::Dialect::rfc9300 ? 0 : shims.size());
+    /// The LISP header and the shims, with or without that of a group.
+    std::size_t header_size(wire::Dialect dialect, bool has_group) const {
+        if (dialect == wire::Dialect::rfc9300) return wire::lisp_header_size;
+        return wire::lisp_header_size + shims.size() + (has_group ? wire::group_shim_size : 0);
     }
+    /// The most that any packet has.
+    std::size_t header_size(wire::Dialect dialect) const { return header_size(dialect, policy.has_groups); }
+    /// Whether the header or a shim has room for a nonce and for map versions.
+    bool can_signal(wire::Dialect dialect) const { return wire::has_nonce_field(dialect) || policy.signals; }
 };
 
 /// The outer IP and UDP headers.

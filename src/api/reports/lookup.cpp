@@ -4,10 +4,11 @@
 #include <algorithm>
 #include <charconv>
 
+#include "lispgped/api/reports/groups.hpp"
 #include "lispgped/api/reports/report.hpp"
 #include "lispgped/forward/outbound/route.hpp"
+#include "lispgped/forward/outbound/shims.hpp"
 #include "lispgped/host/udp/socket.hpp"
-#include "lispgped/wire/data/shim.hpp"
 
 // Asks the functions that the workers ask, so that the answer cannot differ from what packets get.
 namespace lispgped::api {
@@ -123,13 +124,10 @@ double share_of(const forward::Peer& peer, const forward::Locator& locator, cons
 void add_header(Json& row, const forward::Tunnel& tunnel, const forward::Peer& peer,
                 const forward::Locator& locator, const Looked& looked) {
     std::vector<std::uint8_t> octets(wire::lisp_header_size);
-    write_lisp_header(header_for(tunnel, peer, locator, looked.payload, looked.vid), locator.dialect, octets);
-    const forward::Treatment& treatment = *peer.treatment;
-    std::vector<std::uint8_t> shims;
-    if (treatment.header_size(locator.dialect) > wire::lisp_header_size) {
-        shims = treatment.shims;
-        wire::set_next_protocol(std::span(shims).subspan(treatment.last_shim_at), looked.payload);
-    }
+    const wire::LispHeader header = header_for(tunnel, peer, locator, looked.payload, looked.vid);
+    write_lisp_header(header, locator.dialect, octets);
+    std::vector<std::uint8_t> shims(peer.treatment->header_size(locator.dialect, false) - octets.size());
+    if (!shims.empty()) write_shims(*peer.treatment, nullptr, header, looked.payload, shims);
     row["dialect"] = name(locator.dialect);
     row["header"] = wire::to_hex(octets);
     row["shims"] = wire::to_hex(shims);
@@ -201,13 +199,15 @@ Stream report_lookup(const Snapshot& snapshot, std::string_view tunnel_name, std
         explained.drop = drop_towards(tunnel, *receiver);
         if (!explained.drop) break;
     }
-    std::string head = to_text({{"tunnel", tunnel.name()},
-                                {"address", address},
-                                {"reason", explained.reason},
-                                {"why", fmt::format(fmt::runtime(explained.why), looked.match)},
-                                {"match", looked.match.empty() ? Json() : Json(looked.match)},
-                                {"peer", peer != nullptr ? Json(peer->name) : Json()},
-                                {"drop", explained.drop ? Json(describe(*explained.drop).name) : Json()}});
+    Json fields({{"tunnel", tunnel.name()},
+                 {"address", address},
+                 {"reason", explained.reason},
+                 {"why", fmt::format(fmt::runtime(explained.why), looked.match)},
+                 {"match", looked.match.empty() ? Json() : Json(looked.match)},
+                 {"peer", peer != nullptr ? Json(peer->name) : Json()},
+                 {"drop", explained.drop ? Json(describe(*explained.drop).name) : Json()}});
+    fields.update(report_membership(tunnel, address));
+    std::string head = to_text(fields);
     head.back() = ',';
     return join(head + R"("rlocs":[)", locator_rows(snapshot.tables, tunnel, looked), "]}");
 }

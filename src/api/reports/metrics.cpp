@@ -39,7 +39,7 @@ private:
     std::string name_, heading_;
 };
 
-/// A metric of each tunnel, or of each peer. `samples` is given the subject's labels.
+/// A metric of each tunnel, peer or group. `samples` is given the subject's labels.
 template <typename Subject>
 struct Series {
     Metric metric;
@@ -100,6 +100,29 @@ std::vector<Series<forward::Peer>> peer_series() {
              [](const PathReport& path) { return std::chrono::duration<double>(path.jitter).count(); });
     all.push_back({{"rloc_up", "1 unless the RLOC is known to be unreachable."}, rloc_samples});
     return all;
+}
+
+std::vector<Series<forward::Group>> group_series() {
+    using forward::Group;
+    auto all = traffic_series<Group>("group");
+    all.push_back(
+        series<Group>("group_refused_packets_total", "Packets that the group did not accept.",
+                      [](const Group& group) { return std::optional(group.state->refused.load()); }));
+    all.push_back(series<Group>(
+        "group_turned_away_packets_total", "Packets from the group that a group here did not accept.",
+        [](const Group& group) { return std::optional(group.state->turned_away.load()); }));
+    return all;
+}
+
+Stream group_samples(std::shared_ptr<const forward::Tables> tables) {
+    for (Series<forward::Group>& each : group_series()) {
+        for (const forward::Tunnel& tunnel : tables->tunnels) {
+            if (!tunnel.groups) continue;
+            const std::string labels = label("tunnel", tunnel.name()) + ',';
+            for (const forward::Group& group : tunnel.groups->all())
+                co_yield each.samples(each.metric, labels + label("group", group.name), group);
+        }
+    }
 }
 
 std::string info_sample(Metric& metric, const std::string& labels, const forward::Tunnel& tunnel) {
@@ -187,7 +210,8 @@ std::string daemon_samples(Backend& backend, const About& about) {
 
 Stream metrics_text(Backend& backend) {
     const auto snapshot = backend.snapshot();
-    return join(just(daemon_samples(backend, snapshot->about)), tunnel_samples(snapshot->tables));
+    return join(just(daemon_samples(backend, snapshot->about)),
+                join(tunnel_samples(snapshot->tables), group_samples(snapshot->tables)));
 }
 
 }  // namespace lispgped::api

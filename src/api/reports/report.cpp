@@ -5,6 +5,7 @@
 
 #include <algorithm>
 
+#include "lispgped/api/reports/groups.hpp"
 #include "lispgped/config/names.hpp"
 #include "lispgped/host/udp/socket.hpp"
 
@@ -204,13 +205,15 @@ Stream report_overview(Backend& backend, const Moment& moment) {
                       {"from-sockets", totals.from_sockets},
                       {"from-devices", totals.from_devices},
                       {"lost-log-lines", backend.lost_log_lines()}};
-    return join(join(fmt::format(R"({{"daemon":{},"tunnels":[)", to_text(daemon)), tunnel_rows(moment),
-                     R"(],"peers":[)"),
-                join("", peer_rows(moment),
-                     fmt::format(R"(],"drops":{},"events":{},"control":{}}})",
-                                 to_text(by_name(forward::drop_names, totals.drops)),
-                                 to_text(by_name(forward::event_names, totals.events)),
-                                 to_text(control.is_open ? control_counters(control.counters) : Json()))));
+    return join(
+        join(fmt::format(R"({{"daemon":{},"tunnels":[)", to_text(daemon)), tunnel_rows(moment),
+             R"(],"peers":[)"),
+        join(join("", peer_rows(moment), R"(],"group-refusals":[)"),
+             join("", group_refusal_rows(moment->tables),
+                  fmt::format(R"(],"drops":{},"events":{},"control":{}}})",
+                              to_text(by_name(forward::drop_names, totals.drops)),
+                              to_text(by_name(forward::event_names, totals.events)),
+                              to_text(control.is_open ? control_counters(control.counters) : Json())))));
 }
 
 /// Null if it is up.

@@ -113,6 +113,7 @@ int doctor(const CommonOptions& common) {
     examine_sysctls(patient, examine_network(patient, findings), findings);
     if (!settings->tunnels.empty()) examine_socket_buffers(granted_socket_buffer(), geteuid() == 0, findings);
     examine_daemon(patient, findings);
+    examine_group_refusals(patient, findings);
 
     std::ranges::stable_sort(findings, {}, &Finding::severity);
     common.json ? print_json(findings_json(findings, patient)) : print_findings(findings, patient);

@@ -30,13 +30,16 @@ std::vector<KeySet> policy_keys() {
          "Shim headers for each packet that we send. Not with `rfc9300` or `draft-lewis-02`."},
         {"ioam", shape("ioam").or_none(), "none",
          "Send a sequence number and a timestamp in an in-situ OAM shim. `{}` takes the defaults."},
+        {"signals", shape("signals").or_none(), "none",
+         "Carry `echo-nonce` and `mapping.map-version` in a shim of our own, as `rfc9305` needs."},
         {"probe", shape("probe").or_none(), "none",
          "Probe each RLOC on UDP 4342, and stop using those that do not answer. `{}` takes the defaults."},
         {"locator-status", boolean(), "false",
          "Send and honour locator status bits. For closed networks only. Not with `draft-12`."},
         {"echo-nonce", boolean(), "false",
-         "Test reachability with nonces in data packets. For closed networks only. Needs `rfc9300` or "
-         "`draft-07`; on a tunnel with `mapping`, it applies to the peers whose dialect has a nonce."},
+         "Test reachability with nonces in data packets. For closed networks only. Needs `signals`, "
+         "`rfc9300` or "
+         "`draft-07`; on a tunnel with `mapping`, it applies to the peers to which a nonce can be sent."},
     };
     return {policy};
 }

@@ -19,7 +19,14 @@ std::vector<KeySet> shim_keys() {
         {"protocol", shim_protocol, "0x81",
          "The shim's Next Protocol, {range}. RFC 9305 assigns none, so both ends must agree."},
     };
-    return {shim, ioam};
+
+    KeySet signals{.name = "signals", .place = "under signals", .example = R"({"protocol": 254})"};
+    signals.keys = {
+        {"protocol", hexadecimal(0xfe, 0xff), required,
+         "The shim's Next Protocol, {range}: those that RFC 9305 keeps for experiments. Both ends must "
+         "agree."},
+    };
+    return {shim, ioam, signals};
 }
 
 }  // namespace lispgped::config::catalogue

@@ -45,6 +45,9 @@ std::vector<KeySet> tunnel_keys() {
          "a peer with that RLOC. `off` admits anyone. None of these is authentication."},
         {"peers", shape("peer").by("name", limits::peers), "none",
          "The peers, by name. A name is any printable text of at most 128 octets."},
+        {"groups", shape("group").by("name", limits::groups), "none",
+         "Group-based policy: the groups, by name. Not with `rfc9300` or `draft-lewis-02`.",
+         tun_and_tap_only},
         {"mapping", shape("mapping").or_none(), "none", "Find further peers through a mapping system.",
          tun_and_tap_only},
     };

@@ -6,6 +6,7 @@
 #include "lispgped/config/names.hpp"
 #include "lispgped/config/readers/readers.hpp"
 #include "lispgped/wire/data/ioam.hpp"
+#include "lispgped/wire/data/signals_shim.hpp"
 
 namespace lispgped::config {
 namespace {
@@ -14,6 +15,8 @@ constexpr std::size_t ioam_shim_octets = wire::shim_header_size + wire::edge_to_
 
 std::size_t shim_octets(const Policy& policy) {
     std::size_t octets = policy.ioam ? ioam_shim_octets : 0;
+    if (policy.has_groups) octets += wire::group_shim_size;
+    if (policy.signals) octets += wire::shim_header_size + wire::signals_size;
     for (const auto& shim : policy.shims) octets += wire::shim_header_size + shim.data.size();
     return octets;
 }
@@ -30,6 +33,7 @@ public:
             check_header_bits();
         }
         check_shim_size();
+        check_shim_protocols();
         check_burst();
     }
 
@@ -68,6 +72,11 @@ private:
         };
         if (!policy_.shims.empty()) refuse("shims");
         if (policy_.ioam) refuse("ioam");
+        if (policy_.signals) refuse("signals");
+        if (!policy_.has_groups) return;
+        blame({"dialect"})
+            .error(fmt::format("dialect {} has no shims, so it cannot be used in a tunnel with groups",
+                               name(policy_.dialect)));
     }
 
     void check_header_bits() const {
@@ -75,27 +84,46 @@ private:
         const auto is_for_learned_peers = [&](std::string_view key) {
             return draft_.tunnel.mapping && (&section_ == &draft_.section || !section_.find(key));
         };
-        const auto refuse = [&](std::string_view key, std::string_view missing) {
+        const auto refuse = [&](std::string_view key, std::string_view missing,
+                                std::string_view unless = {}) {
             if (is_for_learned_peers(key)) return;
             blame({key, "dialect"})
-                .error(fmt::format("dialect {} has no {}, so it cannot be used with {}",
-                                   name(policy_.dialect), missing, key));
+                .error(fmt::format("dialect {} has no {}, so it cannot be used with {}{}",
+                                   name(policy_.dialect), missing, key, unless));
         };
-        if (policy_.echo_nonce && !has_nonce_field(policy_.dialect)) refuse("echo-nonce", "nonce");
+        if (policy_.echo_nonce && !has_nonce_field(policy_.dialect) && !policy_.signals) {
+            refuse("echo-nonce", "nonce",
+                   policy_.dialect == wire::Dialect::draft_lewis02 ? "" : " unless signals is set");
+        }
         if (policy_.locator_status && !has_locator_status(policy_.dialect)) {
             refuse("locator-status", "locator status bits");
         }
     }
 
     void check_shim_size() const {
-        if (policy_.shims.size() + (policy_.ioam ? 1 : 0) > limits::shims) {
+        const std::size_t ours = (policy_.signals ? 1 : 0) + (policy_.has_groups ? 1 : 0);
+        if (policy_.shims.size() + (policy_.ioam ? 1 : 0) + ours > limits::shims) {
             blame({"shims", "ioam"})
-                .error(fmt::format("with the ioam shim there are more than {} shims", limits::shims));
+                .error(fmt::format("with the {} there are more than {} shims",
+                                   ours == 0 ? "ioam shim" : "shims that other keys add", limits::shims));
         } else if (shim_octets(policy_) > max_shim_octets) {
             blame({"shims", "ioam"})
                 .error(fmt::format("the shims take {} octets; the limit is {}", shim_octets(policy_),
                                    max_shim_octets));
         }
+    }
+
+    // A second shim of the protocol would be taken for ours.
+    void check_shim_protocols() const {
+        const auto reserve = [&](std::uint8_t protocol, std::string_view owner) {
+            const auto message =
+                fmt::format("protocol {:#x} is taken by {}; choose another", protocol, owner);
+            if (std::ranges::count(policy_.shims, protocol, &Shim::protocol) != 0)
+                blame({"shims", owner}).error(message);
+            if (policy_.ioam && policy_.ioam->protocol == protocol) blame({"ioam", owner}).error(message);
+        };
+        if (policy_.has_groups) reserve(value(wire::group_shim_protocol), "groups");
+        if (policy_.signals && policy_.signals->protocol != 0) reserve(policy_.signals->protocol, "signals");
     }
 
     void check_burst() const {

@@ -140,6 +140,13 @@ std::optional<Ioam> to_ioam(const Field& field) {
     return field.is_map() ? std::optional(ioam) : std::nullopt;
 }
 
+std::optional<Signals> to_signals(const Field& field) {
+    const Section section(field, "signals");
+    Signals signals;
+    section.read("protocol", signals.protocol, to_number);
+    return signals;
+}
+
 std::optional<Probe> to_probe(const Field& field) {
     const Section section(field, "probe");
     Probe probe;
@@ -161,6 +168,7 @@ Policy read_policy(const Section& section, Policy inherited, const TunnelDraft& 
     section.read_optional("rate-limit", policy.rate_limit, to_rate_limit);
     section.read("shims", policy.shims, to_shims);
     section.read_optional("ioam", policy.ioam, to_ioam);
+    section.read_optional("signals", policy.signals, to_signals);
     section.read_optional("probe", policy.probe, to_probe);
     section.read("locator-status", policy.locator_status, to_boolean);
     section.read("echo-nonce", policy.echo_nonce, to_boolean);

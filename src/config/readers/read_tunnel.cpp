@@ -131,11 +131,13 @@ TunnelDraft read_tunnel(const Field& field) {
     read_device(draft);
     read_switching(draft);
     section.read("source-check", tunnel.source_check, to_keyword);
-    tunnel.policy = read_policy(section, {}, draft);
+    if (const auto groups = section.find("groups")) tunnel.groups = read_groups(*groups);
+    tunnel.policy = read_policy(section, {.has_groups = !tunnel.groups.empty()}, draft);
     section.read_optional("mapping", tunnel.mapping,
                           [&](const Field& mapping) { return read_mapping(mapping, draft); });
     if (const auto peers = section.find("peers")) read_peers(*peers, draft);
     check_tunnel_policy(draft);
+    check_learned_sites_send_shims(draft);
     return draft;
 }
 

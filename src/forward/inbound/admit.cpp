@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "lispgped/forward/inbound/known_shims.hpp"
 #include "lispgped/wire/data/nsh.hpp"
 #include "lispgped/wire/data/shim.hpp"
 
@@ -164,6 +165,8 @@ Verdict examine(const Admission& admission, const Arrival& arrival, wire::Mutabl
     if (!verdict.drop && arrival.zero_checksum && !accepts_zero_checksum(*admission.tunnel, verdict.peer)) {
         verdict.drop = Drop::zero_checksum;
     }
+    if (!verdict.drop && !verdict.shims.empty()) read_signals_shim(admission, verdict);
+    if (admission.tunnel->groups) apply_group_policy(admission, verdict);
     return verdict;
 }
 

@@ -40,6 +40,10 @@ bool starts_alike(wire::Bytes datagram, std::uint64_t header) {
     return datagram.size() > wire::lisp_header_size && wire::load64(datagram, 0) == header;
 }
 
+const wire::LispHeader& signals_of(const Admission& admission, const Verdict& verdict) {
+    return verdict.signals ? *verdict.signals : admission.header;
+}
+
 Verdict verdict_on(const Admission& admission, const Arrival& arrival, wire::MutableBytes datagram) {
     return admission.drop ? Verdict{.drop = admission.drop} : examine(admission, arrival, datagram);
 }
@@ -80,6 +84,8 @@ wire::MutableBytes Decapsulator::take_alike(const Admission& admission, const Ve
             break;
         context_.counters.from_sockets.add();
         if (!verdict.shims.empty()) read_shims(admission, verdict);
+        if (verdict.group != nullptr)
+            verdict.group->state->traffic.received(context_.worker, 1, datagram.size() - payload_at);
         run = run.subspan(datagram.size());
     }
     return run;
@@ -109,7 +115,8 @@ void Decapsulator::ask_about(Query::Kind kind, const Admission& admission, const
 
 bool Decapsulator::conclude(const Admission& admission, Verdict& verdict, const Arrival& arrival,
                             wire::Bytes datagram) {
-    if (!verdict.drop) verdict.drop = read_shims(admission, verdict);
+    if (verdict.drop == Drop::group_policy) note_refusal(admission, verdict, arrival);
+    if (!verdict.drop && !verdict.shims.empty()) verdict.drop = read_shims(admission, verdict);
     if (!verdict.drop && verdict.peer != nullptr) verdict.drop = hear_sender(admission, verdict, arrival);
     EcnExit exit;
     if (!verdict.drop) {
@@ -139,30 +146,40 @@ bool Decapsulator::conclude(const Admission& admission, Verdict& verdict, const 
 }
 
 std::optional<Drop> Decapsulator::read_shims(const Admission& admission, const Verdict& verdict) {
-    wire::NextProtocol protocol = admission.header.next_protocol.value_or(wire::NextProtocol{});
-    for (wire::Bytes rest = verdict.shims; !rest.empty();) {
-        const wire::Shim shim = *wire::read_shim(protocol, rest);
+    for (wire::ShimChain shims{*admission.header.next_protocol, verdict.shims};
+         const auto shim = shims.take();) {
+        if (is_group_shim_in_force(*shim, *admission.tunnel) || is_signals_shim(*shim, verdict.peer))
+            continue;
         ShimOutcome outcome = ShimOutcome::not_mine;
         for (const ShimReader reader : shim_readers) {
             if (outcome == ShimOutcome::not_mine && verdict.peer != nullptr)
-                outcome = reader(shim, *verdict.peer, context_.now);
+                outcome = reader(*shim, *verdict.peer, context_.now);
         }
         if (outcome == ShimOutcome::malformed) return Drop::bad_shim;
         if (outcome == ShimOutcome::not_mine) context_.counters.count(Event::unknown_shim);
-        protocol = shim.next_protocol;
-        rest = rest.subspan(shim.size());
     }
     return std::nullopt;
+}
+
+// Nothing is learned of a refused packet's hosts. But it has shown that the path works, and may hold the only
+// echo of our nonce.
+void Decapsulator::note_refusal(const Admission& admission, const Verdict& verdict, const Arrival& arrival) {
+    admission.tunnel->groups->count_refusal(*verdict.group, verdict.source_group);
+    if (verdict.peer != nullptr) hear_locator(admission, verdict, arrival);
+}
+
+void Decapsulator::hear_locator(const Admission& admission, const Verdict& verdict, const Arrival& arrival) {
+    const Peer& peer = *verdict.peer;
+    if (!peer.treatment->policy.echo_nonce && !peer.treatment->policy.locator_status) return;
+    note_reachability(peer, *peer.locator_at(arrival.source.address), signals_of(admission, verdict),
+                      context_.now.steady);
 }
 
 // What the packet tells us about the peer that sent it.
 std::optional<Drop> Decapsulator::hear_sender(const Admission& admission, const Verdict& verdict,
                                               const Arrival& arrival) {
     const Peer& peer = *verdict.peer;
-    if (peer.treatment->policy.echo_nonce || peer.treatment->policy.locator_status) {
-        note_reachability(peer, *peer.locator_at(arrival.source.address), admission.header,
-                          context_.now.steady);
-    }
+    hear_locator(admission, verdict, arrival);
     if (peer.settings != nullptr) {
         if (verdict.payload.ethernet) learn_station(admission, verdict);
         return std::nullopt;
@@ -176,7 +193,7 @@ std::optional<Drop> Decapsulator::hear_sender(const Admission& admission, const 
 // RFC 9302 section 7.
 std::optional<Drop> Decapsulator::check_map_versions(const Admission& admission, const Verdict& verdict,
                                                      const Arrival& arrival) {
-    const wire::LispHeader& header = admission.header;
+    const wire::LispHeader& header = signals_of(admission, verdict);
     const std::uint16_t our_version = admission.tunnel->settings->mapping->map_version;
     if (!header.map_versions || our_version == 0) return std::nullopt;
     const Age ours = compare_versions(header.map_versions->destination, our_version, header);
@@ -209,6 +226,8 @@ bool Decapsulator::deliver(const Admission& admission, Verdict& verdict, const A
             payload);
     }
     if (admission.vid != wire::Vid{0}) restore_vlan_tag(payload, admission.vid);
+    if (verdict.group != nullptr)
+        verdict.group->state->traffic.received(context_.worker, 1, payload.bytes.size());
     coalescer_.add(*admission.tunnel, verdict.peer, payload);
     return !remarked && admission.vid == wire::Vid{0};
 }

@@ -3,9 +3,9 @@
 #include "lispgped/forward/outbound/classify.hpp"
 #include "lispgped/forward/outbound/route.hpp"
 #include "lispgped/forward/outbound/segment.hpp"
+#include "lispgped/forward/outbound/shims.hpp"
 #include "lispgped/forward/reachability.hpp"
 #include "lispgped/wire/data/icmp.hpp"
-#include "lispgped/wire/data/shim.hpp"
 
 namespace lispgped::forward {
 namespace {
@@ -36,27 +36,15 @@ bool can_tell_sender(const Outbound& packet) {
     return ip.dont_fragment && wire::may_answer(ip, packet.payload.bytes);
 }
 
-std::size_t overhead_of(const Peer& peer, const Locator& locator) {
+std::size_t overhead_of(const Peer& peer, const Locator& locator, const Group* group) {
     return underlay_overhead(locator.endpoint.address.family()) +
-           peer.treatment->header_size(locator.dialect);
+           peer.treatment->header_size(locator.dialect, group != nullptr);
 }
 
 // The largest payload that the path is known to take.
-std::size_t room_towards(const Peer& peer, const Locator& locator, const Path& path, Time now) {
+std::size_t room_on(const Path& path, std::size_t overhead, Time now) {
     const std::size_t mtu = now < path.mtu_until.load(relaxed) ? path.mtu.load(relaxed) : 0xffff;
-    return mtu - std::min(mtu, overhead_of(peer, locator));
-}
-
-void write_shims(const Peer& peer, wire::NextProtocol payload, const Now& now, wire::MutableBytes out) {
-    const Treatment& treatment = *peer.treatment;
-    std::ranges::copy(treatment.shims, out.begin());
-    const wire::MutableBytes last = out.subspan(treatment.last_shim_at);
-    wire::set_next_protocol(last, payload);
-    if (!treatment.policy.ioam) return;
-    wire::write_edge_to_edge(treatment.policy.ioam->namespace_id,
-                             peer.state->ioam_sequence.fetch_add(1, relaxed),
-                             std::chrono::duration_cast<std::chrono::microseconds>(now.wall),
-                             last.subspan(wire::shim_header_size));
+    return mtu - std::min(mtu, overhead);
 }
 
 Observation observation_of(const Train& train, const Datagram& datagram, const Now& now) {
@@ -141,13 +129,14 @@ void Encapsulator::send_to(const Tunnel& tunnel, const Peer& peer, const Outboun
     if (context_.silent_hosts != nullptr && context_.silent_hosts->rests(path.remote.address, now)) {
         return drop(Drop::underlay_unreachable, packet);
     }
-    const std::size_t room = room_towards(peer, *locator, path, now);
+    const Group* group = tunnel.groups ? group_to_send(tunnel, *locator, packet) : nullptr;
+    const std::size_t overhead = overhead_of(peer, *locator, group), room = room_on(path, overhead, now);
     const bool fits = packet.cut.longest() <= room;
     if (!fits && can_tell_sender(packet)) {
         answer_too_big(tunnel, packet, room);
         return drop(Drop::too_big, packet);
     }
-    if (!has_paid && peer.treatment->rate && !pay(tunnel, peer, packet, overhead_of(peer, *locator))) return;
+    if (!has_paid && peer.treatment->rate && !pay(tunnel, peer, packet, overhead)) return;
 
     const bool by_flow = peer.treatment->policy.source_port == config::SourcePort::flow;
     const auto label = static_cast<std::uint32_t>(packet.flow >> 12 & 0xfffff);
@@ -155,11 +144,21 @@ void Encapsulator::send_to(const Tunnel& tunnel, const Peer& peer, const Outboun
              .peer = &peer,
              .locator = locator,
              .path = &path,
+             .group = group,
              .marks = marks_on_entry(*peer.treatment, packet, locator->dialect != wire::Dialect::rfc9300),
              .flow_label = locator->endpoint.address.is_ipv4() ? 0 : std::max(label, 1U),
              .lane = static_cast<std::uint8_t>(by_flow ? (packet.flow & 0xfff) * context_.lanes >> 12 : 0),
              .fragment = !fits},
             packet);
+}
+
+// Asked as the packet leaves, so that one which has waited over a reload gets the group that it has now.
+const Group* Encapsulator::group_to_send(const Tunnel& tunnel, const Locator& locator,
+                                         const Outbound& packet) {
+    const Group* group = tunnel.groups->of_source(packet.payload);
+    if (group == nullptr || locator.dialect != wire::Dialect::rfc9300) return group;
+    context_.counters.count(Event::group_omitted, packet.cut.count);
+    return nullptr;
 }
 
 // True if the packet may leave now. Otherwise it has been put aside or dropped.
@@ -195,19 +194,24 @@ void Encapsulator::enqueue(const Envelope& envelope, const Outbound& packet) {
     const Locator& locator = *envelope.locator;
     wire::LispHeader header =
         header_for(*envelope.tunnel, peer, locator, packet.payload.protocol, packet.vid);
+    if (envelope.group != nullptr) header.next_protocol = wire::group_shim_protocol;
     add_echo_nonce(peer, locator, context_.now.steady, header);
     std::array<std::uint8_t, wire::lisp_header_size> lisp{};
     wire::write_lisp_header(header, locator.dialect, lisp);
 
-    const std::size_t tunnel_headers = peer.treatment->header_size(locator.dialect);
+    const std::size_t tunnel_headers =
+        peer.treatment->header_size(locator.dialect, envelope.group != nullptr);
     const std::size_t head_size = tunnel_headers + packet.cut.headers_size;
     const bool may_fragment = !can_tell_sender(packet);
     for (std::size_t index = 0; index < packet.cut.count; ++index) {
         if (!batch_.has_room(head_size)) send_batch();
         const wire::MutableBytes head = batch_.allocate_head(head_size);
         std::ranges::copy(lisp, head.begin());
-        if (tunnel_headers > lisp.size())
-            write_shims(peer, packet.payload.protocol, context_.now, head.subspan(lisp.size()));
+        if (tunnel_headers > lisp.size()) {
+            const wire::MutableBytes shims = head.first(tunnel_headers).subspan(lisp.size());
+            write_shims(*peer.treatment, envelope.group, header, packet.payload.protocol, shims);
+            if (peer.treatment->policy.ioam) stamp_ioam(peer, context_.now, shims);
+        }
         const wire::Bytes body =
             write_segment(packet.payload, packet.cut, index, head.subspan(tunnel_headers));
         batch_.add(envelope, {.head = head, .body = body, .packet = &packet, .may_fragment = may_fragment});
@@ -242,7 +246,8 @@ void Encapsulator::send_batch() {
 void Encapsulator::settle(const Train& train) {
     const auto& [tunnel, peer, locator] =
         std::tie(*train.envelope.tunnel, *train.envelope.peer, *train.envelope.locator);
-    const std::size_t tunnel_headers = peer.treatment->header_size(locator.dialect);
+    const Group* group = train.envelope.group;
+    const std::size_t tunnel_headers = peer.treatment->header_size(locator.dialect, group != nullptr);
     Counters& counters = context_.counters;
     std::size_t packets = 0, bytes = 0;
     const Outbound* answered = nullptr;
@@ -258,14 +263,16 @@ void Encapsulator::settle(const Train& train) {
         counters.count(*datagram->drop);
         if (datagram->drop == Drop::too_big && !datagram->may_fragment && datagram->packet != answered) {
             answered = datagram->packet;
-            answer_too_big(tunnel, *answered,
-                           room_towards(peer, locator, *train.envelope.path, context_.now.steady));
+            answer_too_big(
+                tunnel, *answered,
+                room_on(*train.envelope.path, overhead_of(peer, locator, group), context_.now.steady));
         }
     }
     if (train.sent == Train::Sent::segmented) counters.count(Event::segmented_send);
     if (train.sent == Train::Sent::after_fallback) counters.count(Event::offload_fallback);
     tunnel.state->traffic.sent(context_.worker, packets, bytes);
     peer.state->traffic.sent(context_.worker, packets, bytes);
+    if (group != nullptr) group->state->traffic.sent(context_.worker, packets, bytes);
 }
 
 void Encapsulator::release_shaped() {

@@ -104,7 +104,7 @@ wire::LispHeader header_for(const Tunnel& tunnel, const Peer& peer, const Locato
     }
     // A site without a version must get none (RFC 9302 section 6.1).
     if (peer.map_version != 0 && tunnel.settings->mapping->map_version != 0 &&
-        wire::has_nonce_field(locator.dialect)) {
+        treatment.can_signal(locator.dialect)) {
         header.map_versions = {tunnel.settings->mapping->map_version, peer.map_version};
     }
     return header;

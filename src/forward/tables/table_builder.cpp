@@ -81,6 +81,12 @@ Tunnel TableBuilder::build_tunnel(std::shared_ptr<const config::Tunnel> settings
     if (wanted.mode == config::Mode::tap) tunnel.stations = build_stations(tunnel, before, now);
     tunnel.configured = build_configured(tunnel, before);
     if (wanted.mapping) tunnel.mapping = build_scope(tunnel, before);
+    if (before != nullptr && before->settings->groups == wanted.groups) {
+        tunnel.groups = before->groups;
+    } else if (!wanted.groups.empty()) {
+        tunnel.groups = std::make_shared<Groups>(
+            wanted.groups, before != nullptr ? before->groups.get() : nullptr, states_.workers);
+    }
 
     return tunnel;
 }

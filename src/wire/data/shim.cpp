@@ -12,6 +12,12 @@ std::optional<Shim> read_shim(NextProtocol protocol, Bytes bytes) {
                 bytes.subspan(shim_header_size, data_size)};
 }
 
+std::optional<Shim> ShimChain::take() {
+    const auto shim = read_shim(protocol, rest);
+    if (shim) *this = {shim->next_protocol, rest.subspan(shim->size())};
+    return shim;
+}
+
 void write_shim(const Shim& shim, MutableBytes out) {
     out[0] = shim.type;
     out[1] = static_cast<std::uint8_t>(shim.data.size() / 4);

@@ -33,5 +33,6 @@ void examine_sysctls(const Patient& patient, const std::set<std::string>& underl
 
 /// What the running daemon has seen.
 void examine_daemon(const Patient& patient, Findings& findings);
+void examine_group_refusals(const Patient& patient, Findings& findings);
 
 }  // namespace lispgped::cli

@@ -15,6 +15,7 @@ std::vector<KeySet> outer_header_keys();
 std::vector<KeySet> pacing_keys();
 std::vector<KeySet> shim_keys();
 std::vector<KeySet> peer_keys();
+std::vector<KeySet> group_keys();
 std::vector<KeySet> mapping_keys();
 std::vector<KeySet> map_server_keys();
 

@@ -43,6 +43,9 @@ struct TunnelDraft {
 Daemon read_daemon(const Field& field);
 TunnelDraft read_tunnel(const Field& field);
 void read_peers(const Field& field, TunnelDraft& draft);
+std::vector<Group> read_groups(const Field& field);
+/// Warns of a tunnel with `accept` whose learned sites would send it no groups.
+void check_learned_sites_send_shims(const TunnelDraft& draft);
 std::optional<Mapping> read_mapping(const Field& field, TunnelDraft& draft);
 std::optional<MapServer> read_map_server(const Field& field);
 /// From `key` or `key-file`.

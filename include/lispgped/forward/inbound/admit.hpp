@@ -30,6 +30,11 @@ struct Verdict {
     const Peer* peer = nullptr;
     wire::Bytes shims;
     Payload payload;
+    /// The group that accepted the packet for a member, or that refused it.
+    const Group* group = nullptr;
+    wire::GroupId source_group{};
+    /// If there was a signals shim: the header in which plain LISP would have said the same.
+    std::optional<wire::LispHeader> signals;
 };
 
 /// For a datagram whose admission has no drop.

@@ -27,6 +27,8 @@ private:
                    const Payload& payload);
     /// True if the datagram was delivered as it came, with nothing to count or show but its shims.
     bool conclude(const Admission& admission, Verdict& verdict, const Arrival& arrival, wire::Bytes datagram);
+    void note_refusal(const Admission& admission, const Verdict& verdict, const Arrival& arrival);
+    void hear_locator(const Admission& admission, const Verdict& verdict, const Arrival& arrival);
     std::optional<Drop> hear_sender(const Admission& admission, const Verdict& verdict,
                                     const Arrival& arrival);
     std::optional<Drop> read_shims(const Admission& admission, const Verdict& verdict);

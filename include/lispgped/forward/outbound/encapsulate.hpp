@@ -42,6 +42,7 @@ private:
     std::size_t advance(const Tunnel& tunnel, FloodQueue::Line& line);
     void send_waiting_frames(const Tunnel& tunnel, const Peer& peer, const Outbound& later);
     void send_to(const Tunnel& tunnel, const Peer& peer, const Outbound& packet, bool has_paid = false);
+    const Group* group_to_send(const Tunnel& tunnel, const Locator& locator, const Outbound& packet);
     bool pay(const Tunnel& tunnel, const Peer& peer, const Outbound& packet, std::size_t overhead);
     void enqueue(const Envelope& envelope, const Outbound& packet);
     void answer_too_big(const Tunnel& tunnel, const Outbound& packet, std::size_t fits);

@@ -10,6 +10,8 @@ struct Envelope {
     const Peer* peer = nullptr;
     const Locator* locator = nullptr;
     Path* path = nullptr;
+    /// The source's, if the packets have its shim.
+    const Group* group = nullptr;
     Marks marks;
     std::uint32_t flow_label = 0;
     /// Which of the worker's source ports. A flow keeps to one lane, and a lane keeps its order.

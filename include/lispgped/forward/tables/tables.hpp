@@ -7,6 +7,7 @@
 #include <memory>
 
 #include "lispgped/config/settings.hpp"
+#include "lispgped/forward/groups/groups.hpp"
 #include "lispgped/forward/tables/path.hpp"
 #include "lispgped/forward/tables/prefix_table.hpp"
 #include "lispgped/forward/tables/state.hpp"
@@ -120,6 +121,8 @@ struct Tunnel {
     std::shared_ptr<const Directory> configured, learned;
     /// Null without `mapping`.
     std::shared_ptr<const MappingScope> mapping;
+    /// Null without `groups`.
+    std::shared_ptr<const Groups> groups;
     /// Null unless this is a tap.
     std::shared_ptr<MacTable> stations;
     std::shared_ptr<TunnelState> state;

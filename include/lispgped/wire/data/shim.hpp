@@ -25,6 +25,15 @@ struct Shim {
 /// None if the shim runs past the end of `bytes`.
 std::optional<Shim> read_shim(NextProtocol protocol, Bytes bytes);
 
+/// What is left of a chain of shims whose lengths have been checked.
+struct ShimChain {
+    NextProtocol protocol{};
+    Bytes rest;
+
+    /// None at the end.
+    std::optional<Shim> take();
+};
+
 void write_shim(const Shim& shim, MutableBytes out);
 
 /// Of the shim at the start of `shim`.
