@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <set>
 
+#include "lispgped/plan/bridge.hpp"
 #include "lispgped/wire/hash.hpp"
 
 namespace lispgped::plan {
@@ -26,8 +27,13 @@ unsigned overhead(const forward::Tunnel& tunnel, const forward::Treatment& treat
                                  treatment.header_size(locator.dialect) + frame);
 }
 
-unsigned device_mtu(const forward::Tunnel& tunnel, std::optional<unsigned> present) {
-    if (tunnel.settings->mtu) return *tunnel.settings->mtu;
+unsigned device_mtu(const config::Tunnel& tunnel, const Facts& facts, unsigned fitting) {
+    // As the key allows.
+    constexpr unsigned largest = 64000;
+    return tunnel.mtu.value_or(facts.bridging ? std::min(frame_mtu(*facts.bridging), largest) : fitting);
+}
+
+unsigned fitting_mtu(const forward::Tunnel& tunnel, std::optional<unsigned> present) {
     std::optional<unsigned> measured, assumed;
     for_each_standing_locator(tunnel, [&](const forward::Peer*, const auto& treatment, const auto& locator) {
         const unsigned headers = overhead(tunnel, treatment, locator);

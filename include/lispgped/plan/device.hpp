@@ -25,9 +25,12 @@ void for_each_standing_locator(const forward::Tunnel& tunnel, const Visit& visit
     if (tunnel.mapping) visit_all(nullptr, *tunnel.treatment, tunnel.mapping->servers);
 }
 
-/// `present` is what the same settings have had so far, if anything: while no peer can be reached, as when
-/// a link flaps, connections keep the size that they have.
-unsigned device_mtu(const forward::Tunnel& tunnel, std::optional<unsigned> present);
+/// The largest MTU at which packets for all peers travel whole. `present` is what the same settings have had
+/// so far, if anything: while no peer can be reached, as when a link flaps, connections keep their size.
+unsigned fitting_mtu(const forward::Tunnel& tunnel, std::optional<unsigned> present);
+
+/// A bridge cannot tell a sender that a frame is too large, so its port takes all that it carries.
+unsigned device_mtu(const config::Tunnel& tunnel, const Facts& facts, unsigned fitting);
 
 /// Locally administered, the same at each start, and different at each site.
 wire::MacAddress derive_mac(const std::string& machine, const config::Tunnel& tunnel);

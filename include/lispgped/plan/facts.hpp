@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "lispgped/wire/address.hpp"
+#include "lispgped/wire/identifiers.hpp"
 
 // What the host says, as far as one tunnel's plan depends on it. The ways to its RLOCs are in its paths.
 namespace lispgped::plan {
@@ -26,7 +27,36 @@ struct Link {
     bool up = false;
     bool carrier = false;
     bool has_ipv6 = false;
+    /// A sysctl or a router advertisement may make it less than `mtu`. 0 without IPv6.
+    unsigned ipv6_mtu = 0;
     bool operator==(const Link&) const = default;
+};
+
+/// A Linux bridge, as it concerns one tap.
+struct Bridge {
+    struct Vlan {
+        bool is_untagged = false;
+        /// The port's PVID.
+        bool is_native = false;
+    };
+    struct Port {
+        /// In the spanning tree.
+        enum class State : std::uint8_t { open, starting, blocking };
+        State state = State::open;
+        /// Only if the bridge filters.
+        std::map<wire::Vid, Vlan> vlans;
+    };
+
+    Link link;
+    /// Among the ports that are not our taps, if it has any.
+    std::optional<unsigned> least_port_mtu;
+    bool filters_vlans = false;
+    /// Its VLANs are 802.1ad's.
+    bool has_service_tags = false;
+    /// The firewall's chains that see its frames, and would drop them.
+    std::vector<std::string> dropping_chains;
+    /// None unless the tap has joined.
+    std::optional<Port> port;
 };
 
 /// Of an address that we are to send from or listen on.
@@ -39,6 +69,8 @@ struct Facts {
     bool is_running = false;
     /// The link that `bridge` names.
     std::optional<Link> bridge;
+    /// That bridge, or else one that the operator has put the device into.
+    std::optional<Bridge> bridging;
     /// For each address in `local`.
     std::map<wire::IpAddress, Presence> local;
     /// Why each of these names of RLOCs has no address.

@@ -5,6 +5,7 @@
 #include "lispgped/cli/doctor/doctor.hpp"
 #include "lispgped/forward/tables/table_builder.hpp"
 #include "lispgped/host/names/resolver.hpp"
+#include "lispgped/host/netlink/bridges.hpp"
 #include "lispgped/host/netlink/underlay.hpp"
 #include "lispgped/plan/device.hpp"
 
@@ -48,11 +49,13 @@ std::set<std::string> examine_network(const Patient& patient, Findings& findings
 
     const std::set<std::string> running = running_tunnels(patient);
     std::set<std::string> devices;
+    host::Bridges bridges(netlink);
     for (const forward::Tunnel& tunnel : tables.tunnels) {
         plan::Facts facts = underlay.facts_for(*tunnel.settings);
         facts.device = host::find_link(netlink, tunnel.name());
         // It may have been renamed.
         if (!facts.device) facts.device = host::find_link(netlink, host::alternative_name(tunnel.name()));
+        facts.bridging = bridges.facts_for(*tunnel.settings, facts);
         facts.is_running = running.contains(tunnel.name());
         facts.unresolved = unresolved;
         std::ranges::move(plan::hazards_of(tunnel, facts), std::back_inserter(findings));

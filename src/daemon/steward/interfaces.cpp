@@ -12,12 +12,9 @@ std::string device_group(const std::string& name, config::Mode mode) {
     return fmt::format("{}-{}", config::name(mode), name);
 }
 
-unsigned bridge_index(const std::string& name, const std::optional<host::Link>& bridge) {
-    if (!bridge)
-        throw std::runtime_error(
-            fmt::format("bridge {0} does not exist: make it with `ip link add {0} type bridge`", name));
-    if (bridge->kind != "bridge") throw std::runtime_error(fmt::format("{} is not a bridge", name));
-    return bridge->index;
+// One that is missing may yet come.
+void refuse_other_than_bridge(const std::optional<host::Link>& link) {
+    if (link && link->kind != "bridge") throw std::runtime_error(link->name + " is not a bridge");
 }
 
 }  // namespace
@@ -33,7 +30,7 @@ Interfaces::Set Interfaces::open(const config::Shared& settings, const std::set<
             held != interfaces_.end() && (!doubtful.contains(tunnel.name) || held->second->device->exists());
         attempts.run(tunnel.name, [&] {
             if (tunnel.bridge && !attempts.is_repair())
-                bridge_index(*tunnel.bridge, host::find_link(netlink_, *tunnel.bridge));
+                refuse_other_than_bridge(host::find_link(netlink_, *tunnel.bridge));
             if (exists && held->second->mode != tunnel.mode) return changing_mode.push_back(&tunnel);
             auto interface = exists ? held->second : open_one(tunnel);
             if (!exists && attempts.is_repair())
@@ -93,7 +90,9 @@ void Interfaces::configure(Interface& interface, const forward::Tunnel& tunnel, 
     const host::Link link = *facts.device;
     const bool insist = interface.is_new || !is_repair;
     host::LinkChange change;
-    if (link.mtu != tunnel.mtu && (insist || interface.mtu != tunnel.mtu)) change.mtu = tunnel.mtu;
+    const bool is_joining = facts.bridging && !facts.bridging->port;
+    if (link.mtu != tunnel.mtu && (insist || is_joining || interface.mtu != tunnel.mtu))
+        change.mtu = tunnel.mtu;
     if (change.mtu && !interface.is_new) log::info("tunnel {}: MTU is now {}", tunnel.name(), tunnel.mtu);
     // Set explicitly even if it is the same, or udev would put one of its own there.
     if (interface.mode != config::Mode::tun && (interface.is_new || interface.mac != tunnel.mac))
@@ -106,12 +105,6 @@ void Interfaces::configure(Interface& interface, const forward::Tunnel& tunnel, 
     interface.is_new = false;
     interface.mtu = tunnel.mtu;
     interface.mac = tunnel.mac;
-
-    const auto& bridge = tunnel.settings->bridge;
-    const unsigned master = bridge ? bridge_index(*bridge, facts.bridge) : 0;
-    if (link.master != master && (bridge || interface.bridged))
-        host::change_link(netlink_, link, {.master = master});
-    interface.bridged = bridge.has_value();
 }
 
 void Interfaces::commit(Set interfaces, std::uint32_t group, Attempts& attempts) {

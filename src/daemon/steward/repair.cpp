@@ -78,6 +78,7 @@ void Steward::learn(const std::string& name, const mapping::MapCache::Changes& c
 void Steward::doubt_everything() {
     underlay_.doubt_everything();
     routing_.doubt_everything();
+    bridging_.bridges().doubt_everything();
     for (const auto& [name, record] : records_) doubtful_.insert(name);
     for (const forward::Tunnel& tunnel : tables_->tunnels) doubtful_.insert(tunnel.name());
 }

@@ -49,7 +49,10 @@ Steward::Steward(boost::asio::io_context& io, datapath::Crew& crew, datapath::Dr
       repair_alarm_(io, [this] { repair(); }),
       audit_alarm_(io, [this] { audit_soon(); }),
       absence_alarm_(io, [this] { look_for_absent_devices(); }),
-      sweep_alarm_(io, [this] { sweep_stations(); }) {}
+      sweep_alarm_(io, [this] { sweep_stations(); }),
+      ipv6_alarm_(io, [this] { look_at_ipv6_mtus(); }) {
+    follow_surroundings(io);
+}
 
 void Steward::apply(const config::Shared& settings) {
     names_.follow(names_in(settings));
@@ -82,6 +85,7 @@ void Steward::apply(const config::Shared& settings) {
 void Steward::converge(const config::Shared& settings, bool has_moved) {
     const Ports::Listeners listeners =
         attempts_.is_repair() ? ports_.current() : ports_.open(settings, attempts_);
+    link_settings_->catch_up();
     Names touched = std::exchange(doubtful_, {});
     if (!touched.empty() || !attempts_.is_repair()) open_devices(settings, touched);
     // Only now, so that their source ports cannot be one that a tunnel listens on.
@@ -104,6 +108,7 @@ void Steward::converge(const config::Shared& settings, bool has_moved) {
         if (!has_moved) break;
     }
     report_hazards(tables, touched);
+    ipv6_alarm_.set(between_looks_at_ipv6_mtus);
 
     hand_over(settings, std::move(tables), listeners);
     news_.renamed.clear();
@@ -135,8 +140,9 @@ void Steward::configure_device(forward::Tunnel& tunnel) {
     plan::Facts& facts = record.facts = underlay_.facts_for(settings);
     facts.is_running = true;
     const bool has_same_settings = std::exchange(record.settings, tunnel.settings) == tunnel.settings;
-    tunnel.mtu = plan::device_mtu(
-        tunnel, has_same_settings && tunnel.mtu != 0 ? std::optional(tunnel.mtu) : std::nullopt);
+    record.fitting_mtu =
+        plan::fitting_mtu(tunnel, has_same_settings ? std::optional(record.fitting_mtu) : std::nullopt);
+    tunnel.mtu = plan::device_mtu(settings, facts, record.fitting_mtu);
     tunnel.locator_status = plan::locator_status(settings, facts);
 
     const auto staged = staged_.find(tunnel.name());
@@ -146,8 +152,13 @@ void Steward::configure_device(forward::Tunnel& tunnel) {
     facts.device = interfaces_.look_at(interface);
     own_links_[interface.index] = tunnel.name();
     if (!facts.device) absence_alarm_.set(between_looks_for_absent_devices);
-    attempts_.run(tunnel.name(),
-                  [&] { interfaces_.configure(interface, tunnel, facts, attempts_.is_repair()); });
+    attempts_.run(tunnel.name(), [&] {
+        bridging_.look(interface.membership, settings, facts);
+        tunnel.mtu = plan::device_mtu(settings, facts, record.fitting_mtu);
+        bridging_.hold_mtu(tunnel, facts);
+        interfaces_.configure(interface, tunnel, facts, attempts_.is_repair());
+        bridging_.join(interface.membership, settings, facts);
+    });
 }
 
 void Steward::configure_routes(const forward::Tables& tables, const Names& touched) {

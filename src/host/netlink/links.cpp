@@ -17,10 +17,12 @@ ifinfomsg link_header(unsigned index) {
     return {.ifi_index = static_cast<int>(index)};
 }
 
-bool has_ipv6(const Attributes& link) {
-    constexpr std::size_t disable_ipv6 = 26;  // DEVCONF_DISABLE_IPV6
-    const wire::Bytes options = link.nested(IFLA_AF_SPEC).nested(AF_INET6).bytes(IFLA_INET6_CONF);
-    return !options.empty() && read_struct<std::array<std::int32_t, disable_ipv6 + 1>>(options).back() == 0;
+/// 0 where IPv6 is off.
+unsigned ipv6_mtu_of(const Attributes& link) {
+    constexpr std::size_t mtu = 2, disable_ipv6 = 26;  // DEVCONF_MTU6 and DEVCONF_DISABLE_IPV6
+    const auto options = read_struct<std::array<std::uint32_t, disable_ipv6 + 1>>(
+        link.nested(IFLA_AF_SPEC).nested(AF_INET6).bytes(IFLA_INET6_CONF));
+    return options[disable_ipv6] == 0 ? options[mtu] : 0;
 }
 
 std::optional<Link> ask_for_link(Netlink& netlink, Request& request) {
@@ -53,6 +55,7 @@ void set_family_option(Netlink& netlink, const Link& link, std::uint16_t family,
 Link read_link(const Reply& reply) {
     const auto [header, attributes] = reply.parts<ifinfomsg>();
     const wire::Bytes mac = attributes.bytes(IFLA_ADDRESS);
+    const unsigned ipv6_mtu = ipv6_mtu_of(attributes);
     return {.index = static_cast<unsigned>(header.ifi_index),
             .name = attributes.string(IFLA_IFNAME),
             .kind = attributes.nested(IFLA_LINKINFO).string(IFLA_INFO_KIND),
@@ -62,7 +65,8 @@ Link read_link(const Reply& reply) {
             .mac = mac.size() == 6 ? wire::MacAddress::from_bytes(mac) : wire::MacAddress{},
             .up = (header.ifi_flags & IFF_UP) != 0,
             .carrier = attributes.u8(IFLA_CARRIER) == 1,
-            .has_ipv6 = has_ipv6(attributes)};
+            .has_ipv6 = ipv6_mtu != 0,
+            .ipv6_mtu = ipv6_mtu};
 }
 
 std::optional<Link> find_link(Netlink& netlink, unsigned index) {

@@ -18,6 +18,18 @@ wire::Bytes payload_of(const nlmsghdr& message) {
             mnl_nlmsg_get_payload_len(&message)};
 }
 
+/// Moves `rest` past it.
+std::optional<wire::Bytes> next_attribute(wire::Bytes& rest, std::uint16_t type) {
+    while (rest.size() >= sizeof(nlattr)) {
+        const auto attribute = read_struct<nlattr>(rest);
+        if (attribute.nla_len < sizeof attribute || attribute.nla_len > rest.size()) break;
+        const wire::Bytes value = rest.first(attribute.nla_len).subspan(sizeof attribute);
+        rest = rest.subspan(std::min<std::size_t>(MNL_ALIGN(attribute.nla_len), rest.size()));
+        if ((attribute.nla_type & NLA_TYPE_MASK) == type) return value;
+    }
+    return std::nullopt;
+}
+
 }  // namespace
 
 Request::Request(std::uint16_t type, int flags) {
@@ -62,14 +74,14 @@ Request& Request::nest(std::uint16_t type, const std::function<void()>& fill) {
 }
 
 wire::Bytes Attributes::bytes(std::uint16_t type) const {
-    for (wire::Bytes rest = bytes_; rest.size() >= sizeof(nlattr);) {
-        const auto attribute = read_struct<nlattr>(rest);
-        if (attribute.nla_len < sizeof attribute || attribute.nla_len > rest.size()) break;
-        if ((attribute.nla_type & NLA_TYPE_MASK) == type)
-            return rest.first(attribute.nla_len).subspan(sizeof attribute);
-        rest = rest.subspan(std::min<std::size_t>(MNL_ALIGN(attribute.nla_len), rest.size()));
-    }
-    return {};
+    wire::Bytes rest = bytes_;
+    return next_attribute(rest, type).value_or(wire::Bytes{});
+}
+
+std::vector<wire::Bytes> Attributes::all(std::uint16_t type) const {
+    std::vector<wire::Bytes> found;
+    for (wire::Bytes rest = bytes_; const auto value = next_attribute(rest, type);) found.push_back(*value);
+    return found;
 }
 
 std::optional<std::uint32_t> Attributes::u32(std::uint16_t type) const {
@@ -93,14 +105,24 @@ std::optional<wire::IpAddress> Attributes::address(std::uint16_t type) const {
     return wire::IpAddress::from_bytes(value);
 }
 
-Netlink::Netlink(unsigned groups)
-    : socket_(mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC), mnl_socket_close),
-      buffer_(netlink_buffer_size / 4) {
-    if (!socket_ || mnl_socket_bind(socket_.get(), groups, MNL_SOCKET_AUTOPID) != 0)
-        fail("open a netlink socket");
+Netlink::Netlink(mnl_socket* opened) : socket_(opened, mnl_socket_close), buffer_(netlink_buffer_size / 4) {}
+
+Netlink::Netlink(unsigned groups) : Netlink(mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC)) {
+    if (!bind(groups)) fail("open a netlink socket");
+}
+
+std::optional<Netlink> Netlink::if_available(int protocol, unsigned groups) {
+    Netlink netlink(mnl_socket_open2(protocol, SOCK_CLOEXEC));
+    if (!netlink.bind(groups)) return std::nullopt;
+    return netlink;
+}
+
+bool Netlink::bind(unsigned groups) {
+    if (!socket_ || mnl_socket_bind(socket_.get(), groups, MNL_SOCKET_AUTOPID) != 0) return false;
     for (const int option : {NETLINK_EXT_ACK, NETLINK_CAP_ACK, NETLINK_GET_STRICT_CHK}) {
         set_option(fd(), SOL_NETLINK, option, 1);
     }
+    return true;
 }
 
 int Netlink::fd() const {

@@ -174,14 +174,21 @@ std::optional<FirstHop> find_route(Netlink& netlink, const wire::IpAddress& dest
                                    const std::optional<wire::IpAddress>& source) {
     Request request = route_question(destination, source, 0);
     std::optional<FirstHop> hop;
+    bool expires = false;
     netlink.ask(request, [&](const Reply& reply) {
         const auto [header, attributes] = reply.parts<rtmsg>();
         const auto link = attributes.u32(RTA_OIF);
         if (!link || (header.rtm_type != RTN_UNICAST && header.rtm_type != RTN_LOCAL)) return;
-        const bool is_learned = read_struct<rta_cacheinfo>(attributes.bytes(RTA_CACHEINFO)).rta_expires != 0;
-        hop = {*link, source ? source : attributes.address(RTA_PREFSRC),
-               is_learned ? std::nullopt : attributes.nested(RTA_METRICS).u32(RTAX_MTU),
-               attributes.address(RTA_GATEWAY)};
+        const auto mtu = attributes.nested(RTA_METRICS).u32(RTAX_MTU);
+        expires = read_struct<rta_cacheinfo>(attributes.bytes(RTA_CACHEINFO)).rta_expires != 0;
+        hop = {*link, source ? source : attributes.address(RTA_PREFSRC), mtu, attributes.address(RTA_GATEWAY),
+               mtu};
+    });
+    if (!hop || !hop->mtu || !expires) return hop;
+    // ICMP may have taught that size. The route itself has only its own.
+    request = route_question(destination, source, RTM_F_FIB_MATCH);
+    netlink.ask(request, [&](const Reply& reply) {
+        hop->mtu = reply.parts<rtmsg>().second.nested(RTA_METRICS).u32(RTAX_MTU);
     });
     return hop;
 }

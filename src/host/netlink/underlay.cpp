@@ -79,9 +79,9 @@ bool Underlay::ask(const Question& question, Answer& answer) {
         way.carrier = &carriers_.of(out.index);
         way.loops = is_tunnel_(out);
         if (!way.loops) {
-            way.mtu = std::min(out.mtu, hop->mtu.value_or(out.mtu));
             const auto found = socket_path({rloc, wire::data_port}, way.source);
-            way.path_mtu = found ? found->mtu : way.mtu;
+            measure(way, rloc.family(), out, *hop, found ? std::optional(found->mtu) : std::nullopt,
+                    answer.reach ? &answer.reach->way() : nullptr);
         }
     }
 

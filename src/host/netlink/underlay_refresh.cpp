@@ -96,6 +96,10 @@ bool Underlay::refresh() {
             if (!tables || tables->contains(route.table)) changed |= refresh_behind(route);
         }
     }
+    for (const Question& question : doubts.questions) {
+        if (const auto known = answers_.find(question); known != answers_.end())
+            changed |= ask(question, known->second);
+    }
     if (changed) choose_samples();
     return changed;
 }

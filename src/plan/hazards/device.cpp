@@ -4,22 +4,6 @@
 #include "lispgped/plan/routes.hpp"
 
 namespace lispgped::plan {
-namespace {
-
-void add_bridge_hazards(const std::string& name, const std::optional<Link>& bridge, Hazards& hazards) {
-    if (!bridge) {
-        hazards.push_back({Severity::error, "bridge", fmt::format("bridge {} does not exist", name),
-                           fmt::format("ip link add name {} up type bridge", name)});
-    } else if (bridge->kind != "bridge") {
-        hazards.push_back({Severity::error, "bridge", fmt::format("{} is not a bridge", name),
-                           "name a Linux bridge in \"bridge\""});
-    } else if (!bridge->up) {
-        hazards.push_back({Severity::error, "bridge", fmt::format("bridge {} is down", name),
-                           fmt::format("ip link set dev {} up", name)});
-    }
-}
-
-}  // namespace
 
 void add_device_hazards(const config::Tunnel& tunnel, const Facts& facts, Hazards& hazards) {
     if (facts.device && !facts.has_own_device()) {
@@ -40,7 +24,7 @@ void add_device_hazards(const config::Tunnel& tunnel, const Facts& facts, Hazard
              fmt::format("give it an MTU of 1280 or more, and sysctl -w net.ipv6.conf.{}.disable_ipv6=0",
                          facts.device->name)});
     }
-    if (tunnel.bridge) add_bridge_hazards(*tunnel.bridge, facts.bridge, hazards);
+    add_bridge_hazards(tunnel, facts, hazards);
 }
 
 void add_local_hazards(const std::map<wire::IpAddress, Presence>& local, Hazards& hazards) {

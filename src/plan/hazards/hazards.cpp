@@ -23,6 +23,9 @@ Condition condition_of(const config::Tunnel& tunnel, const Facts& facts) {
     if (!facts.device->up) return {down, "its device has been set down"};
     if (tunnel.bridge && !facts.bridge)
         return {waiting, fmt::format("bridge {} does not exist", *tunnel.bridge)};
+    if (tunnel.bridge && !facts.bridging) return {waiting, *tunnel.bridge + " is not a bridge"};
+    if (facts.bridging && !facts.bridging->link.up)
+        return {waiting, fmt::format("bridge {} is down", facts.bridging->link.name)};
     const auto is_there = [](const auto& entry) { return entry.second >= Presence::link_down; };
     if (!facts.local.empty() && std::ranges::none_of(facts.local, is_there)) {
         return {waiting, "this host has no address in `local`"};

@@ -7,6 +7,8 @@ namespace lispgped::plan {
 
 // The automatic MTU follows the first hop, but never goes below 1280 and ignores what ICMP has taught.
 void add_size_hazards(const forward::Tunnel& tunnel, const Facts& facts, Hazards& hazards) {
+    // A bridge's frames are meant to travel in fragments.
+    if (!tunnel.settings->mtu && facts.bridging) return;
     constexpr int least = wire::ipv6_minimum_mtu;
     const int mtu =
         static_cast<int>(tunnel.settings->mtu.value_or(facts.has_own_device() ? facts.device->mtu : least));
@@ -24,11 +26,12 @@ void add_size_hazards(const forward::Tunnel& tunnel, const Facts& facts, Hazards
         });
     if (fits == mtu) return;
     const std::string widen = fmt::format("raise the underlay's MTU to {}", path_mtu + mtu - fits);
-    hazards.push_back({Severity::warning, "mtu",
-                       fmt::format("MTU {} is too large: the path to {} takes {}, which leaves {}; larger "
-                                   "packets are refused or travel in fragments",
-                                   mtu, towards, path_mtu, fits),
-                       fits >= least ? fmt::format("set mtu: {}, or {}", fits, widen) : widen});
+    hazards.push_back(
+        {Severity::warning, "mtu",
+         fmt::format("MTU {} is too large: the path to {} takes {}, which leaves {}; larger "
+                     "packets are refused or travel in fragments",
+                     mtu, towards, path_mtu, fits),
+         fits >= least && !facts.bridging ? fmt::format("set mtu: {}, or {}", fits, widen) : widen});
 }
 
 }  // namespace lispgped::plan

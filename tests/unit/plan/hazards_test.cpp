@@ -12,13 +12,13 @@ TEST_CASE("the automatic MTU follows the narrowest way, and stays while there is
     const auto tables =
         loader.load("tunnels: {lan: {mode: tap, peers: {a: {rlocs: 192.0.2.2}, b: {rlocs: 192.0.2.3}}}}");
     const forward::Tunnel& tunnel = tables->tunnels.at(0);
-    CHECK(device_mtu(tunnel, 1300) == 1450);
+    CHECK(fitting_mtu(tunnel, 1300) == 1450);
     const forward::Way narrow{.link = 3, .mtu = 1400}, none;
     loader.reaches.begin()->second->set(narrow);
-    CHECK(device_mtu(tunnel, std::nullopt) == 1350);
+    CHECK(fitting_mtu(tunnel, std::nullopt) == 1350);
     for (const auto& [ends, reach] : loader.reaches) reach->set(none);
-    CHECK(device_mtu(tunnel, 1350) == 1350);
-    CHECK(device_mtu(tunnel, std::nullopt) == 1450);
+    CHECK(fitting_mtu(tunnel, 1350) == 1350);
+    CHECK(fitting_mtu(tunnel, std::nullopt) == 1450);
 }
 
 TEST_CASE("of many peers without a route, some are named and the rest are counted") {

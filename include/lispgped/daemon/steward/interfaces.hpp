@@ -4,6 +4,7 @@
 
 #include "lispgped/config/shared.hpp"
 #include "lispgped/daemon/steward/attempts.hpp"
+#include "lispgped/daemon/steward/bridging.hpp"
 #include "lispgped/forward/tables/tables.hpp"
 #include "lispgped/host/device.hpp"
 #include "lispgped/host/netlink/links.hpp"
@@ -23,7 +24,7 @@ struct Interface {
     bool is_new = true;
     unsigned mtu = 0;
     wire::MacAddress mac;
-    bool bridged = false;
+    Membership membership;
     std::optional<bool> offload;
 };
 
@@ -41,7 +42,7 @@ public:
     Set open(const config::Shared& settings, const std::set<std::string>& doubtful, Attempts& attempts);
     /// None while it is in another network namespace.
     std::optional<host::Link> look_at(Interface& interface);
-    /// Sets the MTU, the MAC and the bridge, and brings the link up. A repair leaves alone an MTU, a MAC or a
+    /// Sets the MTU and the MAC, and brings the link up. A repair leaves alone an MTU, a MAC or a
     /// link state that the operator has set by hand. Keeps `facts.device` current.
     void configure(Interface& interface, const forward::Tunnel& tunnel, plan::Facts& facts, bool is_repair);
     /// Keeps these and deletes the rest, by way of a link group that nobody else uses.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "lispgped/daemon/names/rloc_names.hpp"
+#include "lispgped/daemon/steward/announcements.hpp"
 #include "lispgped/daemon/steward/interfaces.hpp"
 #include "lispgped/daemon/steward/ports.hpp"
 #include "lispgped/daemon/steward/retired.hpp"
@@ -44,6 +45,7 @@ private:
         std::shared_ptr<const config::Tunnel> settings;
         plan::Facts facts;
         plan::Hazards hazards;
+        unsigned fitting_mtu = 0;
         /// What its routes were planned from: the settings, and the device's index, state and IPv6.
         std::tuple<std::shared_ptr<const config::Tunnel>, unsigned, bool, bool> routed;
     };
@@ -51,6 +53,7 @@ private:
 
     static constexpr std::chrono::minutes between_audits{10};
     static constexpr std::chrono::milliseconds between_looks_for_absent_devices{250};
+    static constexpr std::chrono::seconds between_looks_at_ipv6_mtus{2};
 
     // steward.cpp
     void converge(const config::Shared& settings, bool has_moved);
@@ -71,6 +74,12 @@ private:
     void look_for_absent_devices();
     void sweep_stations();
 
+    // surroundings.cpp
+    void follow_surroundings(boost::asio::io_context& io);
+    void hear_link_settings(const host::Reply& reply);
+    void doubt_firewall();
+    void look_at_ipv6_mtus();
+
     std::function<void(bool)> on_repair_;
     datapath::Crew& crew_;
     datapath::DropMeter& meter_;
@@ -82,6 +91,7 @@ private:
     Attempts attempts_;
     Ports ports_;
     Interfaces interfaces_;
+    Bridging bridging_{netlink_};
     Routing routing_;
     host::Underlay underlay_;
     RlocNames names_;
@@ -108,7 +118,8 @@ private:
     forward::Time rests_until_;
     Retired retired_;
     ReadWatch network_changes_;
-    Alarm repair_alarm_, audit_alarm_, absence_alarm_, sweep_alarm_;
+    std::optional<Announcements> link_settings_, ipsec_changes_, firewall_changes_;
+    Alarm repair_alarm_, audit_alarm_, absence_alarm_, sweep_alarm_, ipv6_alarm_;
 };
 
 }  // namespace lispgped::daemon

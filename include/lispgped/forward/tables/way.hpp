@@ -43,8 +43,9 @@ struct Way {
     std::optional<wire::IpAddress> source;
     /// The kernel would choose that address by itself.
     bool is_usual = true;
-    /// Of the first hop; 0 if unknown.
+    /// Of the first hop, less IPsec's overhead; 0 if unknown.
     unsigned mtu = 0;
+    unsigned ipsec_overhead = 0;
     /// With what ICMP had taught the kernel when we asked.
     unsigned path_mtu = 0;
     /// Of `link`, and of the link that holds `source`. Null for one that does not matter.

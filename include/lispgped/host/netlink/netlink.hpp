@@ -54,6 +54,8 @@ public:
 
     /// Empty if it is absent.
     wire::Bytes bytes(std::uint16_t type) const;
+    /// Of an attribute that repeats.
+    std::vector<wire::Bytes> all(std::uint16_t type) const;
     Attributes nested(std::uint16_t type) const { return Attributes(bytes(type)); }
     std::optional<std::uint32_t> u32(std::uint16_t type) const;
     std::optional<std::uint8_t> u8(std::uint16_t type) const;
@@ -90,6 +92,8 @@ class Netlink {
 public:
     /// `groups` is a mask of RTMGRP_ values, for read_notifications().
     explicit Netlink(unsigned groups = 0);
+    /// Of another protocol, such as NETLINK_XFRM. None if the kernel lacks it, or refuses us.
+    static std::optional<Netlink> if_available(int protocol, unsigned groups = 0);
 
     /// Returns 0 or an errno value.
     int ask(Request& request, const OnReply& on_reply = {});
@@ -112,6 +116,8 @@ public:
     std::uint32_t port_id() const;
 
 private:
+    explicit Netlink(mnl_socket* opened);
+    bool bind(unsigned groups);
     /// Reads up to the answer to the newest request. Errors of those from `first` on go to `on_result`.
     int await(std::uint32_t first, const OnReply& on_reply,
               const std::function<void(std::uint32_t, int)>& on_result);

@@ -41,6 +41,8 @@ struct FirstHop {
     /// The route's own, if the operator gave it one. What ICMP has taught the kernel is left out.
     std::optional<unsigned> mtu;
     std::optional<wire::IpAddress> gateway;
+    /// That, or what ICMP has taught.
+    std::optional<unsigned> present_mtu;
     bool operator==(const FirstHop&) const = default;
 };
 

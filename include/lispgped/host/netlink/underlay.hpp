@@ -29,6 +29,9 @@ public:
     /// Costs no system call. Returns whether refresh() has work.
     bool hear(const Change& change);
     void doubt_everything() { doubts_.all = true; }
+    // These return whether there are any. No prefix stands for all destinations.
+    bool doubt_ways_to(const std::optional<wire::Prefix>& destinations);
+    bool doubt_ipv6_links();
     /// Asks again what is in doubt, and says whether any answer changed.
     bool refresh();
     /// Forgets the ways that nobody holds.
@@ -61,6 +64,7 @@ private:
         bool holders = false;
         std::set<unsigned> links;
         std::vector<KernelRoute> routes;
+        std::set<Question> questions;
     };
 
     const std::optional<Link>& link(unsigned index);
@@ -68,6 +72,8 @@ private:
     Holder holder(const wire::IpAddress& local);
     /// Returns whether the answer changed.
     bool ask(const Question& question, Answer& answer);
+    static void measure(forward::Way& way, wire::Family family, const Link& out, const FirstHop& hop,
+                        std::optional<unsigned> by_socket, const forward::Way* before);
     bool refresh_links(const std::set<unsigned>& indexes);
     bool refresh_holders();
     bool refresh_behind(const KernelRoute& changed);

@@ -1,0 +1,66 @@
+#include "lispgped/host/netlink/ipsec.hpp"
+
+#include <netinet/in.h>
+// After the C library's, which they then defer to.
+#include <linux/netlink.h>
+#include <linux/xfrm.h>
+
+#include <algorithm>
+
+namespace lispgped::host {
+namespace {
+
+std::optional<wire::Prefix> prefix_of(std::uint16_t family, const xfrm_address_t& address, unsigned length) {
+    if (family != AF_INET && family != AF_INET6) return std::nullopt;
+    const auto ip = wire::IpAddress::from_bytes(
+        {reinterpret_cast<const std::uint8_t*>(&address), family == AF_INET ? 4U : 16U});
+    return wire::Prefix{ip, static_cast<std::uint8_t>(std::min<unsigned>(length, ip.bits()))};
+}
+
+std::optional<wire::Prefix> covered_by(const xfrm_selector& selector) {
+    return prefix_of(selector.family, selector.daddr, selector.prefixlen_d);
+}
+
+std::optional<wire::Prefix> covered_by(const xfrm_usersa_info& association) {
+    if (association.mode != XFRM_MODE_TRANSPORT) return covered_by(association.sel);
+    return prefix_of(association.family, association.id.daddr, 128);
+}
+
+}  // namespace
+
+std::optional<Netlink> watch_ipsec() {
+    return Netlink::if_available(NETLINK_XFRM, XFRMGRP_SA | XFRMGRP_POLICY | XFRMGRP_EXPIRE);
+}
+
+std::optional<wire::Prefix> ipsec_destinations(const Reply& reply) {
+    switch (reply.type) {
+        case XFRM_MSG_NEWSA:
+        case XFRM_MSG_UPDSA:
+        case XFRM_MSG_EXPIRE:
+            return covered_by(read_struct<xfrm_usersa_info>(reply.payload));
+        case XFRM_MSG_DELSA:
+            return covered_by(
+                read_struct<xfrm_usersa_info>(reply.parts<xfrm_usersa_id>().second.bytes(XFRMA_SA)));
+        // Each starts with its selector.
+        case XFRM_MSG_NEWPOLICY:
+        case XFRM_MSG_UPDPOLICY:
+        case XFRM_MSG_POLEXPIRE:
+            return covered_by(read_struct<xfrm_selector>(reply.payload));
+        case XFRM_MSG_DELPOLICY:
+            return covered_by(
+                read_struct<xfrm_selector>(reply.parts<xfrm_userpolicy_id>().second.bytes(XFRMA_POLICY)));
+        default:
+            return std::nullopt;
+    }
+}
+
+std::optional<unsigned> ipsec_overhead(unsigned plain, unsigned by_socket) {
+    // An outer IPv6 header, UDP, ESP with a block cipher and SHA-512, and padding. More than that is what
+    // ICMP has said of the way to a gateway.
+    constexpr unsigned most = 40 + 8 + 8 + 16 + 2 + 32 + 15;
+    const unsigned usable = std::min(plain, 0xffffU);
+    return by_socket <= usable && usable - by_socket <= most ? std::optional(usable - by_socket)
+                                                             : std::nullopt;
+}
+
+}  // namespace lispgped::host
