@@ -40,7 +40,10 @@ def started(lab, host, config):
 
 def hub(lab, peers, prefixes):
     """Every peer is behind the link "u". The last has 10.2.0.0/16, and its next RLOC behind "v"."""
-    near, far = lab.pair()
+    near, far = lab.namespace("near"), lab.namespace("far")
+    # The kernel holds nothing back about a veth whose ends have different indexes.
+    far.ip("link add spare type bridge")
+    lab.veth(near, far, ("u", "u"), [["192.0.2.1/24"], [f"{FIRST_RLOC}/24"]])
     lab.veth(near, far, ("v", "v"), [["198.51.100.1/24"], [f"{NEXT_RLOC}/24"]])
     scale.spread(near, far)
     taken = 3 * (peers - 1)
@@ -105,7 +108,7 @@ def carrier(hub):
     with first, following:
         for _ in range(REPEATS):
             send_until_heard_at(first)
-            scale.settled(hub.daemon, LINK_WATCH_SECONDS)
+            scale.settled(hub.daemon)
             lisp_control.drain(following)
             cut = hub.far.spawn(["sh", "-c", "sleep 0.1; ip link set u down"])
             heard = send_until_heard_at(following)
