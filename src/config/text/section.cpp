@@ -29,6 +29,20 @@ bool holds_key_of(const Field& field, const KeySet& set) {
                        [&](const Field& entry) { return set.has(entry.key()); });
 }
 
+// A tunnel may have no keys, and a file that names one so must stay valid when its name becomes a key.
+bool was_a_name_before_it_was_a_key(const Field& entry) {
+    constexpr std::string_view first_keys =
+        " accept address addresses advertise-gpe ageing algorithm bridge burst cache-limit daemon data "
+        "dialect dscp echo-nonce ecn iid interval ioam key key-file learning limit listen local "
+        "locator-status log-ecn log-level mac macs map map-server map-version mapping metrics misses mode "
+        "model mtu namespace offload paths pcp peers port prefixes priority probe protocol proxy-etrs "
+        "proxy-reply rate rate-limit record-ttl register register-interval registration-timeout "
+        "replay-check resolve resolvers rlocs routes send servers shims si sites socket source-check "
+        "source-port spi table ttl tunnels type value version vlans weight workers zero-checksum ";
+    return !entry.is_scalar() && entry.says_nothing() &&
+           first_keys.find(fmt::format(" {} ", entry.key())) == std::string_view::npos;
+}
+
 std::string unknown_key_message(const Field& entry, const KeySet& set) {
     const auto key = entry.key();
     // What follows may be a secret, so it is not repeated.
@@ -138,7 +152,8 @@ std::vector<Field> named_entries(const Field& field, std::string_view kind) {
         const auto name = entry.key();
         const auto places = places_of_key(name);
         const bool previous_is_named = std::exchange(after_named, false);
-        if (!places.empty() && !holds_key_of(entry, key_set(kind))) {
+        if (!places.empty() && !holds_key_of(entry, key_set(kind)) &&
+            !was_a_name_before_it_was_a_key(entry)) {
             entry.key_error(
                 fmt::format("{} is read as the name of a {}; as a key it belongs {}, so check the "
                             "indentation",
