@@ -9,13 +9,11 @@ endforeach()
 add_library(fuzz_site STATIC site.cpp)
 target_link_libraries(fuzz_site PUBLIC forward)
 
-add_custom_target(fuzzers)
 function(add_fuzzer name module)
   add_executable(fuzz_${name} ${name}.cpp ${ARGN})
   target_compile_options(fuzz_${name} PRIVATE -fsanitize=fuzzer)
   target_link_options(fuzz_${name} PRIVATE -fsanitize=fuzzer)
   target_link_libraries(fuzz_${name} PRIVATE fuzz_site ${module})
-  add_dependencies(fuzzers fuzz_${name})
 endfunction()
 
 add_fuzzer(datagram forward)

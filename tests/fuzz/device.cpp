@@ -24,6 +24,7 @@ void send_packets(wire::Bytes input) {
         const auto packet = host::read_virtio_header(record.octets);
         encapsulator.encapsulate(tunnels[record.where % tunnels.size()], packet.bytes, packet.offload);
     }
+    while (encapsulator.has_floods()) encapsulator.continue_floods();
     context.now.steady += std::chrono::minutes{1};
     encapsulator.release_shaped();
     encapsulator.retry_held();

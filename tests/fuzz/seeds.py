@@ -9,8 +9,8 @@ import sys
 from pathlib import Path
 
 from scapy.layers.inet import ICMP, IP, TCP, UDP, IPOption_NOP
-from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment, IPv6ExtHdrHopByHop
-from scapy.layers.l2 import Dot1AD, Dot1Q, Ether
+from scapy.layers.inet6 import ICMPv6ND_NS, ICMPv6PacketTooBig, IPv6, IPv6ExtHdrFragment, IPv6ExtHdrHopByHop
+from scapy.layers.l2 import ARP, Dot1AD, Dot1Q, Ether
 
 ROOT = Path(__file__).resolve().parents[2]
 NSH = bytes.fromhex("0fc2 0201 000007fe") + bytes(IP(src="10.2.0.1", dst="10.1.0.1") / ICMP())
@@ -41,6 +41,26 @@ def lisp(flags, protocol, iid):
     return struct.pack("!BHBI", flags, 0x0505 if flags & 0xb0 else 0, protocol, iid << 8)
 
 
+def group(protocol, number, kind=0):
+    return struct.pack("!BBBBI", kind, 1, 0, protocol, number)
+
+
+def grouped_packets():
+    """For the tunnels with groups, of which the tun has signals too."""
+    signals = bytes.fromhex("53020080 b0123456 00005005")
+    for sender, site in ((2, 2), (7, 7), (7, 9)):
+        yield sender, lisp(0x0c, 0xfe, 5) + signals + group(1, 10) + bytes(ip_headers(site, 1)[0] / UDP())
+    errors = ICMP(type=3, code=4), ICMPv6PacketTooBig()
+    for protocol, ip, error, quoted in zip((1, 2), ip_headers(2, 1), errors, ip_headers(1, 2)):
+        yield 2, lisp(0x0c, 0x80, 5) + group(0x80, 20, 1) + group(protocol, 30) + bytes(ip / error / quoted)
+    yield 2, lisp(0x0c, 0x80, 5) + group(1, 10) + bytes(IP(src="10.2.0.1", dst="10.1.2.1") / UDP())
+    everybody = Ether(src=frame(3, 1).src, dst="ff:ff:ff:ff:ff:ff")
+    for header in (frame(3, 1), frame(3, 4) / Dot1Q(vlan=0), everybody):
+        for packet in (ARP(hwsrc=header.src, psrc="10.2.0.1"), ip_headers(2, 1)[0] / UDP(),
+                       IPv6(src="fd00:2::1", dst="ff02::1", hlim=255) / ICMPv6ND_NS()):
+            yield 2, lisp(0x0c, 0x80, 6) + group(3, 10) + bytes(header / packet)
+
+
 def data_packets():
     """The last octet of the sender's address, and the UDP payload."""
     for sender, flags in ((2, 0x0c), (3, 0xe8), (4, 0xac), (6, 0x0d), (7, 0x18), (8, 0x0c)):
@@ -52,6 +72,7 @@ def data_packets():
     yield 5, lisp(0x0c, 0xfe, 1) + bytes.fromhex("01000081") + IOAM + bytes(ip_headers(5, 1)[0] / ICMP())
     yield 7, lisp(0x0c, 3, 2) + bytes(frame(7, 1) / bytes(20))
     yield 2, lisp(0x0c, 4, 4) + NSH
+    yield from grouped_packets()
 
 
 def datagram_seeds():
@@ -61,6 +82,8 @@ def datagram_seeds():
         for flow in ([TCP(flags="A", seq=8 * i) for i in range(3)], [UDP(dport=9)] * 3):
             packets = [ip / transport / bytes(8) for transport in flow]
             yield record(0x28, 0, b"".join(lisp(0x0c, protocol, 1) + bytes(each) for each in packets))
+            tagged = lisp(0x0c, 0x80, 5) + group(protocol, 10)
+            yield record(0x28, 0, b"".join(tagged + bytes(each) for each in packets))
             yield b"".join(record(0, 0, lisp(0x0c, 3, 3) + bytes(frame(3, 1) / each)) for each in packets)
 
 
@@ -78,9 +101,11 @@ def device_seeds():
         udp = UDP(dport=9)
         for gso_type, transport, offset in ((tcp_type, TCP(flags="A"), 16), (5, udp, 6), (0, udp, 6)):
             packet = ip / transport / bytes(50)
-            yield record(0, 0, virtio(gso_type, len(ip), offset) + bytes(packet))
+            for tun in (0, 4):
+                yield record(tun, 0, virtio(gso_type, len(ip), offset) + bytes(packet))
             tagged = frame(1, 2) / Dot1Q(vlan=10, prio=5) / packet
-            yield record(1, 0, virtio(gso_type, 18 + len(ip), offset) + bytes(tagged))
+            for tap in (1, 5):
+                yield record(tap, 0, virtio(gso_type, 18 + len(ip), offset) + bytes(tagged))
     yield record(2, 0, virtio() + bytes(frame(1, 2))[:12] + b"\x89\x4f" + NSH)
 
 

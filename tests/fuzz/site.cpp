@@ -48,6 +48,25 @@ tunnels:
     ttl: {model: uniform}
     peers:
       gpe: {rlocs: 2001:db8::2, prefixes: [0.0.0.0/0, ::/0]}
+  grouped:
+    iid: 5
+    signals: {protocol: 0xFE}
+    echo-nonce: true
+    groups:
+      web: {id: 10, prefixes: [10.1.0.0/16, fd00:1::/32], accept: [web, db]}
+      db: {id: 20, prefixes: 10.1.2.0/24, accept: [], broadcasts: any}
+    peers:
+      gpe: {rlocs: [192.0.2.2, 2001:db8::2], prefixes: [10.2.0.0/16, fd00:2::/32], ioam: {}}
+    mapping: {resolvers: 192.0.2.9, resolve: 10.0.0.0/8, map-version: 5}
+  grouped-lan:
+    mode: tap
+    iid: 6
+    vlans: {10: 7}
+    groups:
+      web: {id: 10, macs: 02:00:00:00:00:01, accept: [web, none]}
+      db: {id: 20, macs: 02:00:00:00:00:04, accept: []}
+    peers:
+      gpe: {rlocs: [192.0.2.2, 2001:db8::2]}
 map-server:
   sites:
     paris: {key: fuzz, iid: 1, prefixes: [10.2.0.0/16, fd00:2::/32], macs: 02:00:00:00:00:02}
@@ -83,6 +102,15 @@ std::vector<std::uint8_t> gathered(std::span<const wire::Bytes> parts) {
     return whole;
 }
 
+/// Whether it is TCP or UDP for a member of db, which accepts nobody.
+bool is_forbidden(const forward::Tunnel& tunnel, const forward::Payload& payload) {
+    if (!tunnel.groups || !payload.ip) return false;
+    if (payload.ip->protocol != wire::ip_protocol::tcp && payload.ip->protocol != wire::ip_protocol::udp)
+        return false;
+    if (!payload.ethernet) return wire::Prefix::parse("10.1.2.0/24")->contains(payload.ip->destination);
+    return payload.ethernet->destination.is_group() || payload.ethernet->destination.bits == 0x020000000004;
+}
+
 }  // namespace
 
 const config::Shared& site_settings() {
@@ -93,6 +121,7 @@ const config::Shared& site_settings() {
 std::shared_ptr<const forward::Tables> site_tables() {
     return build_tables(site_settings(),
                         {{{"ip", learned(1, *wire::Prefix::parse("10.7.0.0/16"), false)},
+                          {"grouped", learned(5, *wire::Prefix::parse("10.7.0.0/16"), true)},
                           {"ethernet", learned(2, wire::MacAddress{0x020000000007}, true)}}});
 }
 
@@ -160,6 +189,7 @@ bool Worker::write(const forward::Tunnel& tunnel, const forward::Offload& offloa
     } else {
         require(forward::read_ethernet_payload(packet, payload), "a tap gets a frame");
     }
+    require(!is_forbidden(tunnel, payload), "nothing gets round group policy");
     require(!offload.needs_checksum || offload.checksum_start + offload.checksum_offset + 2U <= size,
             "the checksum lies inside the packet");
     return true;
