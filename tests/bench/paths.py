@@ -92,6 +92,19 @@ def lispgped(lab, underlay="veth", **keys):
     return joined(lab, underlay, tunnel(f"{NEAR}/32", "192.0.2.2", FAR_NETWORK, **keys), far_tunnel(**keys))
 
 
+def lispgped_groups(lab, count):
+    """The flow is of the last group at both ends. Every group has a prefix, and that one accepts them all."""
+    def groups(own):
+        names = [f"g{n}" for n in range(count)]
+        made = {name: {"id": n + 1, "prefixes": [str(ipaddress.ip_address(own) + 2 * (count - 1 - n))],
+                       "accept": [name]} for n, name in enumerate(names)}
+        made[names[-1]]["accept"] = names
+        return made
+
+    return joined(lab, "veth", tunnel(f"{NEAR}/32", "192.0.2.2", FAR_NETWORK, groups=groups(NEAR)),
+                  far_tunnel(groups=groups(FAR)))
+
+
 def lispgped_joining_udp(lab):
     path = lispgped(lab)
     path.far.run("ethtool -K blue rx-udp-gro-forwarding on")
