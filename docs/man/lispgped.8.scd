@@ -40,9 +40,10 @@ configuration.
 	Measure round-trip time and path MTU to each RLOC of a peer, which must
 	answer on UDP port 4342. Fails if no RLOC answers.
 
-*lookup* _tunnel_ _address_
+*lookup* _tunnel_ _address_ [*--from* _source_]
 	Say which peer, RLOC and header an address gets, and why. The address is an
 	IP address on a tun, _mac_[@_vid_] on a tap, and _spi_/_si_ on an nsh tunnel.
+	Shows the group of a member; with *--from*, the header has the source's group.
 	Fails if the packet would be dropped.
 
 *capture* [_tunnel_] [*-c*|*--count* _count_] [*-w*|*--write* _file_]

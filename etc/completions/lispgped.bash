@@ -35,14 +35,14 @@ _lispgped() {
     for ((at = 1; at < COMP_CWORD; at++)); do
         case ${COMP_WORDS[at]} in
         --socket) socket=(--socket "${COMP_WORDS[++at]}") ;;
-        -c | --config | --count | -w | --write | --port | --dialect) ((++at)) ;;
+        -c | --config | --count | -w | --write | --port | --dialect | --from) ((++at)) ;;
         -?*) ;;
         *) given+=("${COMP_WORDS[at]}") ;;
         esac
     done
 
     case ${given[0]-}:${COMP_WORDS[COMP_CWORD - 1]} in
-    capture:-c | *:--count | *:--port) return ;;
+    capture:-c | *:--count | *:--port | *:--from) return ;;
     *:-c | *:--config | *:--socket | *:-w | *:--write) _lispgped_files; return ;;
     *:--dialect) _lispgped_offer rfc9305 rfc9300 draft-12 draft-07 draft-lewis-02; return ;;
     esac
@@ -53,7 +53,8 @@ _lispgped() {
         run) options=(--config --socket) ;;
         check) options=(--config --json) ;;
         show) options=(--json --watch --socket) ;;
-        reload | probe | lookup) options=(--json --socket) ;;
+        reload | probe) options=(--json --socket) ;;
+        lookup) options=(--json --from --socket) ;;
         capture) options=(--json --write --count --socket) ;;
         decode) options=(--json --port --dialect) ;;
         doctor) options=(--config --json --socket) ;;

@@ -46,6 +46,12 @@ std::string draw_lookup(const Json& lookup) {
                        printable(text_of(lookup.at("tunnel"))) + '\n';
     if (!lookup.value("group", Json()).is_null())
         text += lookup_line("group", membership(lookup), Style::bold);
+    if (const Json source = lookup.value("from", Json()); !source.is_null()) {
+        const Json& group = lookup.at("from-group");
+        text += lookup_line("from",
+                            printable(fmt::format("{}, in {}", text_of(source),
+                                                  group.is_null() ? "no group" : "group " + text_of(group))));
+    }
     text += lookup_line("why", text_of(lookup.at("why")));
     Json peer = lookup.at("peer");
     if (!peer.is_null()) text += lookup_line("peer", text_of(peer), Style::bold);
@@ -65,8 +71,10 @@ std::string draw_lookup(const Json& lookup) {
 }
 
 int lookup(const CommonOptions& common, const LookupOptions& options) {
-    const Json result = Connection(common).ask(
-        {.command = api::Command::lookup, .tunnel = options.tunnel, .address = options.address});
+    const Json result = Connection(common).ask({.command = api::Command::lookup,
+                                                .tunnel = options.tunnel,
+                                                .address = options.address,
+                                                .source = options.source});
     if (common.json) {
         print_json(result);
     } else {

@@ -114,6 +114,8 @@ Action declare_lookup(CLI::App& verb, Arguments& given) {
     add_word(verb, "ADDRESS", given.lookup.address,
              "An IP address; MAC[@VID] on a tap; SPI/SI on an nsh tunnel")
         ->required();
+    verb.add_option("--from", given.lookup.source, "The packet's source, which decides its group")
+        ->type_name("ADDRESS");
     add_json(verb, given);
     add_socket(verb, given);
     return [&] { return lookup(given.common, given.lookup); };

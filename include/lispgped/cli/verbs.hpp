@@ -46,6 +46,7 @@ struct ShowOptions {
 struct LookupOptions {
     std::string tunnel;
     std::string address;
+    std::string source;
 };
 
 struct ProbeOptions {

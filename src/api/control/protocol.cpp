@@ -8,11 +8,12 @@
 namespace lispgped::api {
 namespace {
 
-constexpr std::array<std::pair<std::string_view, std::string Request::*>, 4> request_fields{{
+constexpr std::array<std::pair<std::string_view, std::string Request::*>, 5> request_fields{{
     {"view", &Request::view},
     {"tunnel", &Request::tunnel},
     {"peer", &Request::peer},
     {"address", &Request::address},
+    {"source", &Request::source},
 }};
 
 Command command_named(const std::string& name) {

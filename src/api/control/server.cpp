@@ -61,7 +61,8 @@ private:
             case Command::reload:
                 return start_reload();
             case Command::lookup:
-                return answer_result(report_lookup(*backend_.snapshot(), request.tunnel, request.address));
+                return answer_result(
+                    report_lookup(*backend_.snapshot(), request.tunnel, request.address, request.source));
             case Command::probe:
                 return start_probe(request);
             case Command::capture:

@@ -15,16 +15,6 @@ Json group_refusal_row(const forward::Tunnel& tunnel, const forward::Group& grou
             {"last-source-id", value(last)}};
 }
 
-const forward::Group* group_with_member(const forward::Tunnel& tunnel, std::string_view address) {
-    if (!tunnel.groups) return nullptr;
-    if (tunnel.settings->mode == config::Mode::tun) {
-        const auto ip = wire::IpAddress::parse(address);
-        return ip ? tunnel.groups->of(*ip) : nullptr;
-    }
-    const auto mac = wire::MacAddress::parse(address.substr(0, address.find('@')));
-    return mac ? tunnel.groups->of(*mac) : nullptr;
-}
-
 }  // namespace
 
 Stream group_refusal_rows(std::shared_ptr<const forward::Tables> tables) {
@@ -37,9 +27,9 @@ Stream group_refusal_rows(std::shared_ptr<const forward::Tables> tables) {
     }
 }
 
-Json report_membership(const forward::Tunnel& tunnel, std::string_view address) {
+Json report_membership(const forward::Tunnel& tunnel, const forward::Group* group) {
     Json fields{{"group", nullptr}, {"group-id", nullptr}, {"group-accepts", nullptr}};
-    const forward::Group* group = group_with_member(tunnel, address);
+
     if (group == nullptr) return fields;
     fields["group"] = group->name;
     fields["group-id"] = value(group->id);

@@ -22,6 +22,8 @@ struct Looked {
     wire::Vid vid{};
     /// The entry that decided, if one did.
     std::string match;
+    /// The groups of the address and of the source, if they are members here.
+    const forward::Group *group = nullptr, *source_group = nullptr;
 };
 
 std::optional<std::uint32_t> lookup_number(std::string_view text, std::uint32_t largest) {
@@ -74,6 +76,17 @@ Looked look_up_service_path(const forward::Tunnel& tunnel, std::string_view text
     return looked;
 }
 
+const forward::Group* group_of(const forward::Tunnel& tunnel, std::string_view text) {
+    if (tunnel.settings->mode == config::Mode::tun) {
+        const auto address = wire::IpAddress::parse(text);
+        if (!address) refuse_address(tunnel, text, "an IP address");
+        return tunnel.groups ? tunnel.groups->of(*address) : nullptr;
+    }
+    const auto mac = wire::MacAddress::parse(text.substr(0, text.find('@')));
+    if (!mac) refuse_address(tunnel, text, "a MAC address");
+    return tunnel.groups ? tunnel.groups->of(*mac) : nullptr;
+}
+
 struct Explanation {
     const char* reason;
     /// {} is the match.
@@ -124,10 +137,12 @@ double share_of(const forward::Peer& peer, const forward::Locator& locator, cons
 void add_header(Json& row, const forward::Tunnel& tunnel, const forward::Peer& peer,
                 const forward::Locator& locator, const Looked& looked) {
     std::vector<std::uint8_t> octets(wire::lisp_header_size);
-    const wire::LispHeader header = header_for(tunnel, peer, locator, looked.payload, looked.vid);
+    wire::LispHeader header = header_for(tunnel, peer, locator, looked.payload, looked.vid);
+    if (looked.source_group != nullptr) header.next_protocol = wire::group_shim_protocol;
     write_lisp_header(header, locator.dialect, octets);
-    std::vector<std::uint8_t> shims(peer.treatment->header_size(locator.dialect, false) - octets.size());
-    if (!shims.empty()) write_shims(*peer.treatment, nullptr, header, looked.payload, shims);
+    std::vector<std::uint8_t> shims(
+        peer.treatment->header_size(locator.dialect, looked.source_group != nullptr) - octets.size());
+    if (!shims.empty()) write_shims(*peer.treatment, looked.source_group, header, looked.payload, shims);
     row["dialect"] = name(locator.dialect);
     row["header"] = wire::to_hex(octets);
     row["shims"] = wire::to_hex(shims);
@@ -186,12 +201,15 @@ Stream locator_rows([[maybe_unused]] std::shared_ptr<const forward::Tables> tabl
 
 }  // namespace
 
-Stream report_lookup(const Snapshot& snapshot, std::string_view tunnel_name, std::string_view address) {
+Stream report_lookup(const Snapshot& snapshot, std::string_view tunnel_name, std::string_view address,
+                     std::string_view source) {
     const forward::Tunnel& tunnel = tunnel_named(*snapshot.tables, tunnel_name);
     const config::Mode mode = tunnel.settings->mode;
-    const Looked looked = mode == config::Mode::tun   ? look_up_ip(tunnel, address)
-                          : mode == config::Mode::tap ? look_up_station(tunnel, address)
-                                                      : look_up_service_path(tunnel, address);
+    Looked looked = mode == config::Mode::tun   ? look_up_ip(tunnel, address)
+                    : mode == config::Mode::tap ? look_up_station(tunnel, address)
+                                                : look_up_service_path(tunnel, address);
+    if (tunnel.groups) looked.group = group_of(tunnel, address);
+    if (!source.empty()) looked.source_group = group_of(tunnel, source);
     Explanation explained = explain(looked.route.reason);
     const forward::Peer* peer = looked.route.peer;
     if (looked.route.reason == RouteReason::flood) explained.drop = forward::Drop::no_route;
@@ -206,7 +224,9 @@ Stream report_lookup(const Snapshot& snapshot, std::string_view tunnel_name, std
                  {"match", looked.match.empty() ? Json() : Json(looked.match)},
                  {"peer", peer != nullptr ? Json(peer->name) : Json()},
                  {"drop", explained.drop ? Json(describe(*explained.drop).name) : Json()}});
-    fields.update(report_membership(tunnel, address));
+    fields.update(report_membership(tunnel, looked.group));
+    fields["from"] = source.empty() ? Json() : Json(source);
+    fields["from-group"] = looked.source_group != nullptr ? Json(looked.source_group->name) : Json();
     std::string head = to_text(fields);
     head.back() = ',';
     return join(head + R"("rlocs":[)", locator_rows(snapshot.tables, tunnel, looked), "]}");

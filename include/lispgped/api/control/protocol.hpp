@@ -31,6 +31,7 @@ struct Request {
     std::string tunnel;
     std::string peer;
     std::string address;
+    std::string source;
     bool operator==(const Request&) const = default;
 };
 
