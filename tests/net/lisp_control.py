@@ -207,12 +207,12 @@ class Router:
     def tunnel(self, header, packet):
         self.data.sendto(header + packet, (self.peer, 4341))
 
-    def delivered(self, payload):
-        """The LISP header of the next data packet that ends with the payload."""
+    def delivered(self, payload, size=8):
+        """The LISP header, or more, of the next data packet that ends with the payload."""
         for _ in range(10_000):
             data = self.data.recv(65_536)
             if data.endswith(payload):
-                return data[:8]
+                return data[:size]
         raise AssertionError(f"{payload} did not come")
 
 

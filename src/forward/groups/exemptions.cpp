@@ -36,6 +36,12 @@ bool is_neighbour_discovery(const wire::IpHeader& ip, wire::Bytes icmp) {
            ip.destination.is_multicast();
 }
 
+// The same for IPv4's multicast.
+bool is_listener_message(const wire::IpHeader& ip) {
+    constexpr std::uint8_t igmp = 2;
+    return ip.source.is_ipv4() && ip.protocol == igmp && ip.ttl == 1 && ip.destination.is_multicast();
+}
+
 // Unreachable, too big, time exceeded or parameter problem, no longer than RFC 1812 and RFC 4443 allow.
 bool is_error_for_a_flow(const wire::IpHeader& ip, std::uint8_t type) {
     constexpr std::size_t longest_ipv4_error = 576;
@@ -66,10 +72,10 @@ bool is_exempt_from_groups(const Tunnel& tunnel, const Payload& payload) {
     const wire::IpHeader& ip = *payload.ip;
     const wire::Bytes icmp = payload.ip_bytes().subspan(ip.transport_at);
     // What a fragment becomes is not in it.
-    if (ip.fragment || icmp.size() < exempt_icmp_header_size ||
-        ip.protocol != (ip.source.is_ipv4() ? wire::ip_protocol::icmp : wire::ip_protocol::icmpv6)) {
+    if (ip.fragment || icmp.size() < exempt_icmp_header_size) return false;
+    if (payload.ethernet && is_listener_message(ip)) return true;
+    if (ip.protocol != (ip.source.is_ipv4() ? wire::ip_protocol::icmp : wire::ip_protocol::icmpv6))
         return false;
-    }
     if (payload.ethernet && is_neighbour_discovery(ip, icmp)) return true;
     return is_error_for_a_flow(ip, icmp[0]) &&
            quotes_its_destination(tunnel, payload, icmp.subspan(exempt_icmp_header_size));
