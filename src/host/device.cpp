@@ -4,6 +4,7 @@
 #include <linux/if_tun.h>
 #include <net/if.h>
 #include <sys/ioctl.h>
+#include <sys/stat.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
@@ -111,6 +112,18 @@ Device::Offloads Device::set_offloads(bool wanted) const {
 bool Device::exists() const {
     ifreq found{};
     return ioctl(queue(0), TUNGETIFF, &found) == 0;
+}
+
+std::optional<std::string> Device::name_here() const {
+    ifreq found{};
+    if (ioctl(queue(0), TUNGETIFF, &found) != 0) return std::nullopt;
+    // The kernel refuses only where we have no power, which is not here.
+    const Descriptor home(ioctl(queue(0), TUNGETDEVNETNS));
+    if (!home && errno == EPERM) return std::nullopt;
+    struct stat its {
+    }, ours{};
+    const bool can_tell = fstat(home.get(), &its) == 0 && stat("/proc/thread-self/ns/net", &ours) == 0;
+    return can_tell && its.st_ino != ours.st_ino ? std::nullopt : std::optional<std::string>(found.ifr_name);
 }
 
 Device::Packet read_virtio_header(wire::MutableBytes bytes) {

@@ -39,6 +39,8 @@ public:
     std::atomic<forward::Joining>& joining() const { return *joining_; }
     /// False once someone has deleted it.
     bool exists() const;
+    /// Its name now, which is what tells its link from any other. None unless it is in our network namespace.
+    std::optional<std::string> name_here() const;
     const std::vector<Descriptor>& descriptors() const { return descriptors_; }
     int queue(unsigned worker) const { return descriptors_[descriptors_.size() > 1 ? worker + 1 : 0].get(); }
 

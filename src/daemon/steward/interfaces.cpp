@@ -41,7 +41,8 @@ Interfaces::Set Interfaces::open(const config::Shared& settings, const std::set<
     // Last, since only this cannot be undone without a trace.
     for (const config::Tunnel* tunnel : changing_mode) {
         attempts.run(tunnel->name, [&] {
-            host::delete_link(netlink_, interfaces_.at(tunnel->name)->index);
+            if (const auto link = look_at(*interfaces_.at(tunnel->name)))
+                host::delete_link(netlink_, link->index);
             opened.emplace(tunnel->name, open_one(*tunnel));
         });
     }
@@ -74,11 +75,10 @@ std::shared_ptr<Interface> Interfaces::open_one(const config::Tunnel& tunnel) {
 }
 
 std::optional<host::Link> Interfaces::look_at(Interface& interface) {
-    auto link = host::find_link(netlink_, interface.index);
-    // One that comes back from another namespace may have a new index.
-    if (!link) link = host::find_link(netlink_, host::alternative_name(interface.name));
-    if (!link || (link->index != interface.index && link->kind != "tun")) return std::nullopt;
-    interface.index = link->index;
+    const auto name = interface.device->name_here();
+    auto link = name ? host::find_link(netlink_, *name) : std::nullopt;
+    interface.index = link ? link->index : 0;
+    if (!link) return std::nullopt;
     // It is ours, whatever someone has written there.
     link->alias = host::link_alias;
     return link;
@@ -97,7 +97,12 @@ void Interfaces::configure(Interface& interface, const forward::Tunnel& tunnel, 
     // Set explicitly even if it is the same, or udev would put one of its own there.
     if (interface.mode != config::Mode::tun && (interface.is_new || interface.mac != tunnel.mac))
         change.mac = tunnel.mac;
-    if (!link.up && insist) change.up = true;
+    if (link.name != tunnel.name() && insist) {
+        // Older kernels rename no link that is up.
+        host::change_link(netlink_, link, {.up = false});
+        change.name = tunnel.name();
+    }
+    if ((!link.up || change.name) && insist) change.up = true;
     if (change.mtu || change.mac || change.up) {
         host::change_link(netlink_, link, change);
         facts.device = look_at(interface);
@@ -116,7 +121,7 @@ void Interfaces::commit(Set interfaces, std::uint32_t group, Attempts& attempts)
     for (const auto& [name, interface] : interfaces_) {
         if (has(interfaces, interface)) continue;
         store_.forget(device_group(name, interface->mode));
-        leaving.push_back(interface->index);
+        if (look_at(*interface)) leaving.push_back(interface->index);
     }
     for (const auto& [name, interface] : interfaces) {
         if (has(interfaces_, interface)) continue;

@@ -85,6 +85,7 @@ void change_link(Netlink& netlink, const Link& link, const LinkChange& change) {
     if (change.up) header.ifi_change = IFF_UP;
     if (change.up == true) header.ifi_flags = IFF_UP;
     Request request(RTM_SETLINK, 0, header);
+    if (change.name) request.put_string(IFLA_IFNAME, *change.name);
     if (change.mtu) request.put_u32(IFLA_MTU, *change.mtu);
     if (change.master) request.put_u32(IFLA_MASTER, *change.master);
     if (change.mac) {

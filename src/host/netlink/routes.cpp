@@ -5,6 +5,7 @@
 #include <netinet/in.h>
 
 #include <algorithm>
+#include <fstream>
 
 #include "lispgped/host/udp/socket.hpp"
 
@@ -97,6 +98,28 @@ std::set<std::pair<unsigned, wire::Prefix>> list_subnets(Netlink& netlink) {
         },
         [] {});
     return subnets;
+}
+
+std::vector<KernelRoute> routes_that_follow_carrier(Netlink& netlink, unsigned link,
+                                                    const std::string& name) {
+    std::vector<KernelRoute> routes;
+    for (const wire::Family family : {wire::Family::ipv4, wire::Family::ipv6}) {
+        const auto is_set = [&](const std::string& device) {
+            const std::string version = family == wire::Family::ipv4 ? "ipv4" : "ipv6";
+            return std::ifstream("/proc/sys/net/" + version + "/conf/" + device +
+                                 "/ignore_routes_with_linkdown")
+                       .get() == '1';
+        };
+        if (!is_set("all") && !is_set(name)) continue;
+        Request request(RTM_GETROUTE, NLM_F_DUMP, rtmsg{.rtm_family = address_family(family)});
+        netlink.dump(
+            request.put_u32(RTA_OIF, link),
+            [&](const Reply& reply) {
+                if (const auto listed = read_route(reply)) routes.push_back(listed->route);
+            },
+            [] {});
+    }
+    return routes;
 }
 
 void add_routes(Netlink& netlink, const std::vector<KernelRoute>& routes, const OnRefusedRoute& refused) {

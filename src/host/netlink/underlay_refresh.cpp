@@ -21,6 +21,9 @@ bool hides(const KernelRoute& best, const KernelRoute& other) {
 bool Underlay::hear(const Change& change) {
     if (const auto* changed = std::get_if<Link>(&change.what)) {
         if (links_.contains(changed->index)) doubts_.links.insert(changed->index);
+        if (!links_.contains(changed->index) && changed->up && changed->carrier &&
+            changed->alias != link_alias)
+            doubts_.revived[changed->index] = changed->name;
         doubts_.samples = true;
     } else if (const auto* found = std::get_if<FoundAddress>(&change.what)) {
         const wire::IpAddress& address = found->address.prefix.address;
@@ -77,6 +80,10 @@ bool Underlay::refresh_behind(const KernelRoute& changed) {
 }
 
 bool Underlay::refresh() {
+    for (const auto& [index, name] : doubts_.revived) {
+        for (const KernelRoute& route : routes_that_follow_carrier(netlink_, index, name))
+            hear({ListedRoute{route}});
+    }
     Doubts doubts = std::exchange(doubts_, {});
     if (doubts.all) {
         addresses_.reset();

@@ -17,6 +17,12 @@ void add_device_hazards(const config::Tunnel& tunnel, const Facts& facts, Hazard
         hazards.push_back({Severity::error, "device-down", "its device has been set down",
                            fmt::format("ip link set dev {} up", facts.device->name)});
     }
+    if (facts.has_own_device() && facts.device->name != tunnel.name) {
+        hazards.push_back({Severity::warning, "device",
+                           fmt::format("its device has been renamed to {}, and a restart would replace it",
+                                       facts.device->name),
+                           "lispgped reload"});
+    }
     if (facts.has_own_device() && !facts.device->has_ipv6 && routes_family(tunnel, wire::Family::ipv6)) {
         hazards.push_back(
             {Severity::warning, "ipv6",

@@ -26,6 +26,7 @@ struct LinkChange {
     std::optional<unsigned> mtu;
     std::optional<unsigned> master;
     std::optional<wire::MacAddress> mac;
+    std::optional<std::string> name;
 };
 
 void change_link(Netlink& netlink, const Link& link, const LinkChange& change);

@@ -32,6 +32,9 @@ void remove_rule(Netlink& netlink, const Rule& rule);
 /// Those that the kernel has made for addresses, as the link and the prefix.
 std::set<std::pair<unsigned, wire::Prefix>> list_subnets(Netlink& netlink);
 
+/// Anyone's routes out of the link, if the host is set to pass them over while it has no carrier.
+std::vector<KernelRoute> routes_that_follow_carrier(Netlink& netlink, unsigned link, const std::string& name);
+
 /// The tables that anyone's rules look in. None if a rule may look in any, as the one for VRFs does.
 std::optional<std::set<std::uint32_t>> tables_in_use(Netlink& netlink);
 

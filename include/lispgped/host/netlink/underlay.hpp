@@ -63,6 +63,9 @@ private:
         bool samples = false;
         bool holders = false;
         std::set<unsigned> links;
+        /// By index and name: links that no way uses, and whose carrier may have brought their routes to
+        /// life.
+        std::map<unsigned, std::string> revived;
         std::vector<KernelRoute> routes;
         std::set<Question> questions;
     };
