@@ -212,6 +212,9 @@ On a tunnel, and on a peer. A peer's key replaces the tunnel's whole key: *dscp:
 *probe.misses* (default: *3*)
 	Unanswered probes in a row before an RLOC is down, 1 to 255.
 
+*keepalive* (default: *auto*)
+	Send a datagram from the data port to each RLOC this often, *1s* to *1h*, to hold the way through a NAT or stateful firewall open. *auto* is *25s* with both *source-port: fixed* and *probe*, and otherwise *none*.
+
 *locator-status* (default: *false*)
 	Send and honour locator status bits. For closed networks only. Not with *draft-12*.
 

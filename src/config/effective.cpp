@@ -80,6 +80,7 @@ json policy_json(const Policy& policy, Mode mode) {
     object["probe"] = json_or(nullptr, policy.probe, [](const Probe& probe) {
         return json{{"interval", time_text(probe.interval)}, {"misses", probe.misses}};
     });
+    object["keepalive"] = json_or(nullptr, policy.keepalive_interval(), time_text);
     object["locator-status"] = policy.locator_status;
     object["echo-nonce"] = policy.echo_nonce;
     return object;

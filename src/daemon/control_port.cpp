@@ -84,7 +84,7 @@ int ControlPort::send(const mapping::Datagram& datagram) {
         datagram.from && datagram.from->family() == family ? sockets_.find(*datagram.from) : sockets_.end();
     if (socket == sockets_.end()) socket = sockets_.lower_bound(wire::IpAddress::any(family));
     if (socket == sockets_.end() || socket->first.family() != family) return EADDRNOTAVAIL;
-    return socket->second->send(datagram.from, datagram.to, datagram.octets);
+    return socket->second->send(datagram.from, datagram.to, datagram.octets, datagram.whole);
 }
 
 }  // namespace lispgped::daemon

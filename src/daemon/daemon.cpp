@@ -51,6 +51,10 @@ Daemon::Daemon(boost::asio::io_context& io, RunOptions options)
                              for (const auto& [tunnel, changes] : all) steward_.learn(tunnel, changes);
                          });
                      },
+                 .on_sizes =
+                     [this](std::set<std::string> tunnels) {
+                         post(io_, [this, all = std::move(tunnels)] { steward_.look_again_at(all); });
+                     },
                  .on_drops = [this] { post(service_.io(), [this] { drop_log_.hear_news(); }); }}),
       carrier_poll_(io, steward_.carriers()),
       reloads_(io, about_.config_path,

@@ -45,6 +45,7 @@ bool DropLog::write_lines() {
     if (log_ecn_) has_written |= report(Event::ecn_unexpected);
     // A device that cannot segment stays that way, so once is enough.
     if (before[Event::offload_fallback] == 0) has_written |= report(Event::offload_fallback);
+    if (before[Event::indistinct_sender] == 0) has_written |= report(Event::indistinct_sender);
     return has_written;
 }
 

@@ -30,6 +30,10 @@ Liveness::Liveness(boost::asio::io_context& owner, datapath::Crew& crew, const h
         const auto path = host::socket_path({remote, wire::control_port}, std::nullopt);
         return path ? std::optional(path->source) : std::nullopt;
     };
+    context_.kernel_mtu = [](const forward::Path& path) {
+        const auto found = host::socket_path(path.remote, path.local);
+        return found ? std::optional(found->mtu) : std::nullopt;
+    };
 }
 
 void Liveness::take_up(const mapping::Briefing& briefing, const ControlPort::Sockets& sockets) {
@@ -68,6 +72,7 @@ void Liveness::turn(const std::function<void()>& input) {
     for (const mapping::Note& note : std::exchange(context_.notes, {})) {
         log::write(note.warning ? config::LogLevel::warning : config::LogLevel::info, note.text);
     }
+    if (!context_.resized.empty()) hooks_.on_sizes(std::exchange(context_.resized, {}));
     if (plane_.has_news()) hooks_.on_mappings(plane_.take_news());
 
     const mapping::Time due = plane_.deadline();

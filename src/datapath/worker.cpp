@@ -13,6 +13,7 @@
 #include "lispgped/datapath/host_watch.hpp"
 #include "lispgped/forward/inbound/decapsulate.hpp"
 #include "lispgped/forward/outbound/encapsulate.hpp"
+#include "lispgped/forward/outbound/keepalives.hpp"
 #include "lispgped/host/udp/receiver.hpp"
 #include "lispgped/host/udp/transmitter.hpp"
 
@@ -65,6 +66,7 @@ public:
         context.tables = wiring->tables.get();
         context.observer = wiring->observers.empty() ? nullptr : wiring->observers.at(context.worker).get();
         wiring_ = std::move(wiring);
+        if (context.worker == 0) keepalives_.look_again();
         retry_waiting();
     }
 
@@ -184,6 +186,7 @@ private:
         begin_turn();
         encapsulator_.retry_held();
         decapsulator_.retry_held();
+        keepalives_.advance();
         end_turn();
     }
 
@@ -203,7 +206,9 @@ private:
         const bool has_news = context.counters.take_news() && summons_.wants_news.exchange(false);
         if (std::exchange(has_queries_, false) || has_news) summons_.doorbell.ring();
 
-        const auto due = forward::earliest(encapsulator_.next_deadline(), decapsulator_.next_deadline());
+        const auto due =
+            forward::earliest(forward::earliest(encapsulator_.next_deadline(), decapsulator_.next_deadline()),
+                              keepalives_.next_deadline());
         if (!due || (timer_due_ && *timer_due_ <= *due)) return;
         timer_due_ = due;
         timer_.expires_at(*due + timer_slack);
@@ -215,6 +220,10 @@ private:
     }
 
     void send(forward::SendBatch& batch) override { transmitter_.send(batch, context.now.steady); }
+
+    bool send_from_data_port(const forward::Envelope& envelope, wire::Bytes octets) override {
+        return transmitter_.send_from_data_port(envelope, octets);
+    }
 
     bool write(const forward::Tunnel& tunnel, const forward::Offload& offload,
                std::span<const wire::Bytes> parts) override {
@@ -236,6 +245,7 @@ private:
     std::shared_ptr<const Wiring> wiring_ = std::make_shared<Wiring>();
     forward::Encapsulator encapsulator_{context};
     forward::Decapsulator decapsulator_{context};
+    forward::Keepalives keepalives_{context};
     host::Transmitter transmitter_;
     host::Receiver receiver_;
     std::unique_ptr<std::uint8_t[]> device_buffer_ =

@@ -38,7 +38,7 @@ unsigned fitting_mtu(const forward::Tunnel& tunnel, std::optional<unsigned> pres
     for_each_standing_locator(tunnel, [&](const forward::Peer*, const auto& treatment, const auto& locator) {
         const unsigned headers = overhead(tunnel, treatment, locator);
         for (const auto& path : locator.paths) {
-            if (path->way().mtu != 0) lower_to_fit(measured, path->way().mtu, headers);
+            if (path->way().mtu != 0) lower_to_fit(measured, path->narrowed(path->way().mtu), headers);
         }
         lower_to_fit(assumed, ethernet_mtu, headers);
     });

@@ -97,12 +97,20 @@ struct Policy {
     std::vector<Shim> shims;
     std::optional<Ioam> ioam;
     std::optional<Probe> probe;
+    /// None under `auto`; see keepalive_interval(). Zero: never.
+    std::optional<Duration> keepalive;
     bool locator_status = false;
     bool echo_nonce = false;
     std::optional<Signals> signals;
     /// No key: the tunnel has `groups`, so a packet may have their shim.
     bool has_groups = false;
     bool operator==(const Policy&) const = default;
+
+    /// Probes alone would show a peer as up while a firewall between us has forgotten the data port.
+    std::optional<Duration> keepalive_interval() const {
+        if (keepalive) return *keepalive != Duration{0} ? keepalive : std::nullopt;
+        return probe && source_port == SourcePort::fixed ? std::optional(Duration{25'000}) : std::nullopt;
+    }
 };
 
 struct Rloc {

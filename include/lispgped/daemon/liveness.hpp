@@ -18,6 +18,8 @@ public:
     /// Called on the liveness thread, so they may only pass the word on.
     struct Hooks {
         std::function<void(News)> on_mappings;
+        /// With the tunnels in which probes have found a path's size changed.
+        std::function<void(std::set<std::string>)> on_sizes;
         std::function<void()> on_drops;
     };
 

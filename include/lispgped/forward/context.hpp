@@ -13,6 +13,8 @@ public:
     virtual ~Io() = default;
     /// Sends every datagram, or marks why not.
     virtual void send(SendBatch& batch) = 0;
+    /// One datagram, at once. False if it did not leave.
+    virtual bool send_from_data_port(const Envelope& /*envelope*/, wire::Bytes /*octets*/) { return false; }
     /// Gives the tunnel's device one packet, made of these parts.
     virtual bool write(const Tunnel& tunnel, const Offload& offload, std::span<const wire::Bytes> parts) = 0;
     virtual Joining joining(const Tunnel& tunnel) const = 0;

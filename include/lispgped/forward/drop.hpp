@@ -55,6 +55,10 @@
     X(flooded, "flooded", "a frame went to every peer")                                                       \
     X(fragmented, "fragmented", "an outer packet was sent in fragments")                                      \
     X(too_big_sent, "too-big-sent", "an ICMP too-big answer was given to an inner sender")                    \
+    X(keepalive_sent, "keepalive-sent", "a keepalive was sent from the data port")                            \
+    X(keepalive_received, "keepalive-received", "a peer's keepalive came")                                    \
+    X(indistinct_sender, "indistinct-sender", "peers share an address, and need source-port: fixed there")    \
+    X(unrouted_multicast, "unrouted-multicast", "a packet counted as no-route was multicast or broadcast")    \
     X(segmented_send, "segmented-send", "several datagrams left in one send")                                 \
     X(coalesced_write, "coalesced-write", "several packets went to a device in one write")                    \
     X(offload_fallback, "offload-fallback", "the kernel refused an offload, and the packets went singly")

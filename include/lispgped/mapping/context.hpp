@@ -4,10 +4,12 @@
 #include <cstdint>
 #include <functional>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
 #include "lispgped/config/settings.hpp"
+#include "lispgped/forward/tables/path.hpp"
 #include "lispgped/mapping/counters.hpp"
 #include "lispgped/mapping/timing.hpp"
 #include "lispgped/wire/control/messages.hpp"
@@ -29,6 +31,8 @@ struct Datagram {
     std::vector<std::uint8_t> octets;
     /// Of a probe, for Prober::excuse().
     std::optional<std::uint64_t> probe_nonce;
+    /// It tests a size, so it must not be fragmented.
+    bool whole = false;
 };
 
 /// A line for the log. It holds no key, and no text from the network.
@@ -47,6 +51,8 @@ public:
 
     /// The address from which the host would send to a remote one. None without a route.
     std::function<std::optional<wire::IpAddress>(const wire::IpAddress&)> route_source;
+    /// The largest packet that the host would send on a path. None without a route.
+    std::function<std::optional<unsigned>(const forward::Path&)> kernel_mtu;
 
     /// Whatever arrived before this has been given to the control plane.
     Time heard_until = never;
@@ -56,6 +62,8 @@ public:
     // The caller empties these after each call.
     std::vector<Datagram> datagrams;
     std::vector<Note> notes;
+    /// The tunnels in which a path's `probed_mtu` has changed.
+    std::set<std::string> resized;
 
     Counters counters;
 

@@ -49,6 +49,7 @@
     X(probe_sent, "probe-sent", "RLOC probes sent")                                                           \
     X(probe_reply_received, "probe-reply-received", "answers to our RLOC probes")                             \
     X(probe_answered, "probe-answered", "RLOC probes that we answered")                                       \
+    X(size_probe_sent, "size-probe-sent", "probes sent to check the size that a path takes")                  \
     X(rloc_down, "rloc-down", "times that an RLOC stopped answering probes")                                  \
     X(cache_evicted, "cache-evicted", "mappings removed early to make room")                                  \
     X(send_failed, "send-failed", "control messages that the kernel would not send")

@@ -50,6 +50,7 @@ public:
     constexpr Pace(unsigned per_second, unsigned burst)
         : cost_(Interval{std::chrono::seconds{1}} / per_second), slack_(cost_ * (burst - 1)) {}
 
+    Interval cost() const { return cost_; }
     /// When allow() will next say yes.
     Time next() const { return full_ - slack_; }
     bool allow(Time now) {

@@ -6,8 +6,9 @@
 #include <algorithm>
 
 #include "lispgped/api/reports/groups.hpp"
+#include "lispgped/api/reports/paths.hpp"
 #include "lispgped/config/names.hpp"
-#include "lispgped/host/udp/socket.hpp"
+#include "lispgped/host/udp/fragmenter.hpp"
 
 namespace lispgped::api {
 namespace {
@@ -93,6 +94,8 @@ Json peer_row(const forward::Tunnel& tunnel, const forward::Peer& peer) {
              {"unresolved", unresolved_names(peer)}};
     add_traffic(row, peer.state->traffic);
     row["ioam"] = report_ioam(peer);
+    row["this-host"] = peer.is_this_host;
+    add_contact(row, peer.state->contact);
     return row;
 }
 
@@ -204,7 +207,8 @@ Stream report_overview(Backend& backend, const Moment& moment) {
                       {"failed-reloads", about.failed_reloads},
                       {"from-sockets", totals.from_sockets},
                       {"from-devices", totals.from_devices},
-                      {"lost-log-lines", backend.lost_log_lines()}};
+                      {"lost-log-lines", backend.lost_log_lines()},
+                      {"raw-fragments", host::Fragmenter().is_available()}};
     return join(
         join(fmt::format(R"({{"daemon":{},"tunnels":[)", to_text(daemon)), tunnel_rows(moment),
              R"(],"peers":[)"),
@@ -214,36 +218,6 @@ Stream report_overview(Backend& backend, const Moment& moment) {
                               to_text(by_name(forward::drop_names, totals.drops)),
                               to_text(by_name(forward::event_names, totals.events)),
                               to_text(control.is_open ? control_counters(control.counters) : Json())))));
-}
-
-/// Null if it is up.
-Json why_down(const forward::Path& path) {
-    if (path.is_up()) return nullptr;
-    return path.way().is_open() ? "probe" : "no-route";
-}
-
-Json why_down(const forward::Locator& locator) {
-    if (Json why = why_down(locator.path()); !why.is_null()) return why;
-    if (locator.state->is_up(std::chrono::steady_clock::now())) return nullptr;
-    return locator.state->status_down ? "locator-status" : "echo-nonce";
-}
-
-void add_state(Json& row, Json why, const forward::Path& path) {
-    row["state"] = why.is_null() ? "up" : "down";
-    row["down-by"] = std::move(why);
-    row["measured"] = path.verdict != forward::Path::Verdict::assumed;
-}
-
-Json path_rows(const forward::Locator& locator) {
-    Json rows = Json::array();
-    for (const auto& path : locator.paths) {
-        const auto& source = path->local ? path->local : path->way().source;
-        Json row{{"local", source ? Json(source->to_string()) : Json()},
-                 {"chosen", path.get() == &locator.path()}};
-        add_state(row, why_down(*path), *path);
-        rows.push_back(std::move(row));
-    }
-    return rows;
 }
 
 template <typename Named, typename NameOf>
@@ -271,22 +245,6 @@ Stream report_view(Backend& backend, std::string_view view) {
     if (view == "events") return just(to_text(by_name(forward::event_names, backend.totals().events)));
     if (view == "control") return just(to_text(control_counters(backend.control_totals().counters)));
     throw BadRequest(fmt::format("unknown view \"{}\"", view));
-}
-
-Json report_locator(const forward::Peer& peer, const forward::Locator& locator) {
-    const std::string* name = peer.settings != nullptr
-                                  ? std::get_if<std::string>(&peer.settings->rlocs[locator.ordinal].host)
-                                  : nullptr;
-    Json row{{"address", locator.endpoint.address.to_string()},
-             {"port", locator.endpoint.port},
-             {"name", name != nullptr ? Json(*name) : Json()},
-             {"priority", locator.priority},
-             {"weight", locator.weight}};
-    add_state(row, why_down(locator), locator.path());
-    const auto now = host::socket_path(locator.endpoint, locator.path().local);
-    row["path-mtu"] = now ? Json(now->mtu) : Json();
-    row["paths"] = path_rows(locator);
-    return row;
 }
 
 Json report_reload(const ReloadResult& result) {

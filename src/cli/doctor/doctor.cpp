@@ -7,6 +7,7 @@
 #include <algorithm>
 
 #include "lispgped/cli/configuration.hpp"
+#include "lispgped/cli/doctor/running.hpp"
 #include "lispgped/cli/views/terminal.hpp"
 #include "lispgped/cli/views/units.hpp"
 
@@ -65,17 +66,7 @@ Json findings_json(const Findings& findings, const Patient& patient) {
 
 void examine_daemon(const Patient& patient, Findings& findings) {
     if (patient.daemon.is_null()) return;
-    for (const Json& peer : patient.daemon.at("peers")) {
-        for (const Json& rloc : peer.at("rlocs")) {
-            if (rloc.at("state") == "up" || rloc.at("down-by") == "no-route") continue;
-            const std::string tunnel = text_of(peer.at("tunnel")), name = text_of(peer.at("name"));
-            findings.push_back(
-                {Severity::warning, "rloc-down",
-                 fmt::format("tunnel {}: RLOC {} of peer {} is down, by {}", tunnel, rloc_text(rloc), name,
-                             text_of(rloc.at("down-by"))),
-                 "check that the peer runs, and that firewalls on the way pass UDP 4341 and 4342"});
-        }
-    }
+    examine_paths(patient, findings);
     std::string others;
     for (const auto& [reason, count] : patient.daemon.at("drops").get_ref<const Json::object_t&>()) {
         if (count == 0) continue;
@@ -105,7 +96,8 @@ int doctor(const CommonOptions& common) {
     if (!settings) return exit_usage;
     Findings findings;
     bool hidden = false;
-    const Json overview = ask_overview(common.socket.value_or(settings->daemon.socket), hidden, findings);
+    const std::string socket = common.socket.value_or(settings->daemon.socket);
+    const Json overview = ask_overview(socket, hidden, findings);
     const Patient patient{*settings, overview, hidden};
 
     examine_privileges(patient, findings);
@@ -113,6 +105,12 @@ int doctor(const CommonOptions& common) {
     examine_sysctls(patient, examine_network(patient, findings), findings);
     if (!settings->tunnels.empty()) examine_socket_buffers(granted_socket_buffer(), geteuid() == 0, findings);
     examine_daemon(patient, findings);
+    if (!overview.is_null()) {
+        const AskAgain ask_again = [&] { return ask_overview(socket, hidden, findings); };
+
+        examine_rising_drops(patient, ask_again, findings);
+        examine_silence(patient, ask_again, findings);
+    }
     examine_group_refusals(patient, findings);
 
     std::ranges::stable_sort(findings, {}, &Finding::severity);

@@ -10,9 +10,9 @@
 
 #include <algorithm>
 #include <cstring>
-#include <fstream>
 
 #include "lispgped/cli/doctor/doctor.hpp"
+#include "lispgped/cli/doctor/sysctl.hpp"
 #include "lispgped/host/udp/socket.hpp"
 #include "lispgped/plan/routes.hpp"
 
@@ -61,32 +61,18 @@ bool uses_control_port(const config::Tunnel& tunnel) {
     return tunnel.mapping || std::ranges::any_of(tunnel.peers, probes);
 }
 
-std::optional<int> read_sysctl(const std::string& path) {
-    int value = 0;
-    return std::ifstream("/proc/sys/net/" + path) >> value ? std::optional(value) : std::nullopt;
-}
-
-/// A device that does not exist yet will start with the default.
-std::optional<int> device_sysctl(const char* family, const std::string& device, const char* name) {
-    const auto own = read_sysctl(fmt::format("{}/conf/{}/{}", family, device, name));
-    return own ? own : read_sysctl(fmt::format("{}/conf/default/{}", family, name));
-}
-
 using plan::routes_family;
 
 void examine_forwarding(const config::Settings& settings, wire::Family family, Findings& findings) {
     const bool ipv4 = family == wire::Family::ipv4;
     for (const config::Tunnel& tunnel : settings.tunnels) {
         if (tunnel.mode != config::Mode::tun || !routes_family(tunnel, family)) continue;
-        const auto on =
-            ipv4 ? device_sysctl("ipv4", tunnel.name, "forwarding") : read_sysctl("ipv6/conf/all/forwarding");
-        if (on != 0) continue;
+        if (forwards(family, tunnel.name).value_or(true)) continue;
         // A tunnel without an address of its own is most likely there to carry other hosts' packets.
         findings.push_back({tunnel.addresses.empty() ? Severity::warning : Severity::note, "forwarding",
                             fmt::format("{} forwarding is off, so only this host can use tunnel {}",
                                         ipv4 ? "IPv4" : "IPv6", tunnel.name),
-                            fmt::format("to route for other hosts, sysctl -w net.{}.conf.all.forwarding=1",
-                                        ipv4 ? "ipv4" : "ipv6")});
+                            "to route for other hosts, sysctl -w " + forwarding_assignments(family)});
         return;
     }
 }

@@ -75,14 +75,50 @@ std::string peers_text(const Json& tunnel) {
     return text_of(tunnel.at("peers")) + (cached != 0 ? " +" + text_of(cached) + " cached" : "");
 }
 
+/// A daemon of an older release does not report `measured`.
+Cell state_cell(const Json& entry) {
+    if (entry.at("state") != "up") return {"down: " + text_of(entry.at("down-by")), Style::bad};
+    return {entry.value("measured", false) ? "up, measured" : "up", Style::good};
+}
+
+void add_path_rows(const Json& rloc, std::vector<Row>& rows) {
+    if (!rloc.contains("paths") || rloc.at("paths").size() < 2) return;
+    for (const Json& path : rloc.at("paths")) {
+        const Json& probed = path.at("probed-mtu");
+        rows.push_back({{},
+                        {},
+                        {},
+                        (path.at("chosen") == true ? "* from " : "  from ") + text_of(path.at("local")),
+                        {},
+                        state_cell(path),
+                        probed.is_null() ? "" : text_of(probed)});
+    }
+}
+
+bool has_assumed_rloc(const Json& peer) {
+    return !peer.value("this-host", false) && std::ranges::any_of(peer.at("rlocs"), [](const Json& rloc) {
+        return rloc.at("state") == "up" && !rloc.value("measured", true);
+    });
+}
+
+std::string draw_conditions(const Json& tunnels) {
+    std::string text;
+    for (const Json& tunnel : tunnels) {
+        const std::string state = tunnel.value("state", "up");
+        if (state == "up") continue;
+        text += fmt::format("{} is {}: {}\n", printable(text_of(tunnel.at("name"))),
+                            styled(state, state == "down" ? Style::bad : Style::warning),
+                            printable(text_of(tunnel.at("why"))));
+    }
+    return text;
+}
+
 /// A row for each RLOC, with the first three cells left for the peer.
 std::vector<Row> rloc_rows(const Json& peer) {
     std::vector<Row> rows;
     for (const Json& rloc : peer.at("rlocs")) {
         const std::string name = rloc.at("name").is_null() ? "" : " (" + text_of(rloc.at("name")) + ')';
-        const Cell state = rloc.at("state") == "up"
-                               ? Cell("up", Style::good)
-                               : Cell("down: " + text_of(rloc.at("down-by")), Style::bad);
+        const Cell state = peer.value("this-host", false) ? Cell("this host") : state_cell(rloc);
         rows.push_back({{},
                         {},
                         {},
@@ -90,6 +126,7 @@ std::vector<Row> rloc_rows(const Json& peer) {
                         text_of(rloc.at("priority")) + '/' + text_of(rloc.at("weight")),
                         state,
                         text_of(rloc.at("path-mtu"))});
+        add_path_rows(rloc, rows);
     }
     for (const Json& name : peer.at("unresolved")) {
         rows.push_back({{}, {}, {}, text_of(name), {"-"}, {"unresolved", Style::bad}, {"-"}});
@@ -144,7 +181,7 @@ std::string draw_tunnels(const Json& tunnels, Earlier earlier) {
     }
     const auto columns = TrafficCells::after(
         {{"TUNNEL"}, {"MODE"}, {"IID"}, {"MTU"}, {"LOCAL"}, {"ADDRESSES"}, {"PEERS", Align::right}});
-    return draw_table(columns, rows);
+    return draw_table(columns, rows) + draw_conditions(tunnels);
 }
 
 std::string draw_peers(const Json& peers, Earlier earlier) {
@@ -161,7 +198,10 @@ std::string draw_peers(const Json& peers, Earlier earlier) {
     }
     const auto columns =
         TrafficCells::after({{"TUNNEL"}, {"PEER"}, {"DIALECT"}, {"RLOC"}, {"PRI/WT"}, {"STATE"}, {"PMTU"}});
-    return draw_table(columns, rows) + draw_ioam(peers);
+    const char* caveat = std::ranges::any_of(peers, has_assumed_rloc)
+                             ? "A plain \"up\" is assumed: only probes measure it.\n"
+                             : "";
+    return draw_table(columns, rows) + caveat + draw_ioam(peers);
 }
 
 }  // namespace lispgped::cli

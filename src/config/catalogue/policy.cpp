@@ -34,6 +34,10 @@ std::vector<KeySet> policy_keys() {
          "Carry `echo-nonce` and `mapping.map-version` in a shim of our own, as `rfc9305` needs."},
         {"probe", shape("probe").or_none(), "none",
          "Probe each RLOC on UDP 4342, and stop using those that do not answer. `{}` takes the defaults."},
+        {"keepalive", time(std::chrono::seconds{1}, std::chrono::hours{1}).or_word("auto").or_none(), "auto",
+         "Send a datagram from the data port to each RLOC this often, {range}, to hold the way through a NAT "
+         "or stateful firewall open. `auto` is `25s` with both `source-port: fixed` and `probe`, and "
+         "otherwise `none`."},
         {"locator-status", boolean(), "false",
          "Send and honour locator status bits. For closed networks only. Not with `draft-12`."},
         {"echo-nonce", boolean(), "false",

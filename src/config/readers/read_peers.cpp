@@ -61,6 +61,7 @@ public:
         peer.own_rate_limit = section.find("rate-limit").has_value();
         check_peer_policy(section, peer, draft_);
         warn_if_cut_off(section);
+        warn_if_indistinct(section, peer);
         return peer;
     }
 
@@ -95,10 +96,7 @@ private:
             if (!rloc) continue;
             const auto* address = std::get_if<wire::IpAddress>(&rloc->host);
             const auto host = address != nullptr ? address->to_string() : std::get<std::string>(rloc->host);
-            if (address != nullptr && rloc->port == tunnel.port &&
-                std::count(tunnel.local.begin(), tunnel.local.end(), *address) > 0) {
-                item.error(host + " is in the tunnel's local, so packets would come back to us");
-            }
+
             if (claim(rlocs_, {rloc->host, rloc->port}, item, host)) rlocs.push_back(*rloc);
         }
         if (watch.clean()) check_usable(field, rlocs);
@@ -126,7 +124,21 @@ private:
         }
     }
 
+    // A tap learns stations by the datagram's source, and nothing else tells such peers apart.
+    void warn_if_indistinct(const Section& section, const Peer& peer) {
+        if (draft_.tunnel.mode != Mode::tap) return;
+        for (const Rloc& rloc : peer.rlocs) {
+            const std::string_view first = hosts_.emplace(rloc.host, name_).first->second;
+            if (first == name_ || peer.policy.source_port == SourcePort::fixed) continue;
+            return section.field().warning(
+                fmt::format("peer {} has the same address; set source-port: fixed here and at both sites, or "
+                            "their stations are not learned, and frames to them are flooded",
+                            in_quotes(first)));
+        }
+    }
+
     TunnelDraft& draft_;
+    Owners<decltype(Rloc::host)> hosts_;
     std::string_view name_;
     Owners<wire::Prefix> prefixes_;
     Owners<wire::MacAddress> macs_;

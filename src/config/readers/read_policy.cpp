@@ -170,6 +170,10 @@ Policy read_policy(const Section& section, Policy inherited, const TunnelDraft& 
     section.read_optional("ioam", policy.ioam, to_ioam);
     section.read_optional("signals", policy.signals, to_signals);
     section.read_optional("probe", policy.probe, to_probe);
+    section.read_optional("keepalive", policy.keepalive, to_duration);
+    if (const auto keepalive = section.find("keepalive");
+        keepalive && keepalive->is_unset() && keepalive->text() != "auto")
+        policy.keepalive = Duration{0};
     section.read("locator-status", policy.locator_status, to_boolean);
     section.read("echo-nonce", policy.echo_nonce, to_boolean);
     return policy;

@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "lispgped/daemon/steward/steward.hpp"
+#include "lispgped/forward/tables/own_peers.hpp"
 #include "lispgped/host/machine.hpp"
 
 namespace lispgped::daemon {
@@ -73,6 +74,17 @@ void Steward::learn(const std::string& name, const mapping::MapCache::Changes& c
     }
     news_.remapped.insert(name);
     repair_alarm_.set(rests_until_ - std::chrono::steady_clock::now());
+}
+
+void Steward::find_own_peers() {
+    for (const forward::Tunnel& tunnel : tables_->tunnels) {
+        if (forward::has_outdated_own_peers(tunnel)) news_.renamed.insert(tunnel.name());
+    }
+}
+
+void Steward::look_again_at(const std::set<std::string>& tunnels) {
+    doubtful_.insert(tunnels.begin(), tunnels.end());
+    schedule_repair();
 }
 
 void Steward::doubt_everything() {

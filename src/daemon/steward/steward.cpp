@@ -92,8 +92,11 @@ void Steward::converge(const config::Shared& settings, bool has_moved) {
     crew_.start();
 
     hear_names();
+    if (has_moved) find_own_peers();
     forward::Tables tables = builder_.build(settings, news_, *tables_, std::chrono::steady_clock::now());
     touched.insert(news_.renamed.begin(), news_.renamed.end());
+    // A peer that turns out to be this host loses its routes, though the settings are the same.
+    for (const std::string& name : news_.renamed) records_[name].routed = {};
     // Our own routes may move the way to an RLOC, and our own addresses bring one of `local`.
     constexpr int most_passes = 3;
     for (int pass = 1; pass <= most_passes; ++pass) {

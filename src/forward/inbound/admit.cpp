@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "lispgped/forward/inbound/known_shims.hpp"
+#include "lispgped/forward/keepalive.hpp"
 #include "lispgped/wire/data/nsh.hpp"
 #include "lispgped/wire/data/shim.hpp"
 
@@ -136,7 +137,8 @@ void check_source(const Admission& admission, const Arrival& arrival, Verdict& v
 }  // namespace
 
 Admission admit(const Tables& tables, const Arrival& arrival, wire::Bytes datagram) {
-    if (datagram.size() <= wire::lisp_header_size) return {.drop = Drop::short_packet};
+    if (datagram.size() <= wire::lisp_header_size && !read_keepalive(datagram))
+        return {.drop = Drop::short_packet};
     const Tables::Entrance* entrance = entrance_for(tables, arrival.destination, wire::read_iid(datagram));
     if (entrance == nullptr) return {.drop = Drop::unknown_iid};
 

@@ -1,6 +1,9 @@
 #include "lispgped/forward/inbound/decapsulate.hpp"
 
 #include "lispgped/forward/inbound/known_shims.hpp"
+#include "lispgped/forward/keepalive.hpp"
+#include "lispgped/forward/outbound/keepalives.hpp"
+#include "lispgped/forward/outbound/route.hpp"
 #include "lispgped/forward/reachability.hpp"
 
 namespace lispgped::forward {
@@ -48,6 +51,29 @@ Verdict verdict_on(const Admission& admission, const Arrival& arrival, wire::Mut
     return admission.drop ? Verdict{.drop = admission.drop} : examine(admission, arrival, datagram);
 }
 
+// False if it is none, or is to be dropped.
+bool take_keepalive(Context& context, const Arrival& arrival, wire::Bytes datagram) {
+    const auto kind = read_keepalive(datagram);
+    if (!kind) return false;
+    const Admission admission = admit(*context.tables, arrival, datagram);
+    if (admission.drop) return false;
+    context.counters.count(Event::keepalive_received);
+    if (admission.peer == nullptr) return true;
+    Contact& contact = admission.peer->state->contact;
+    contact.heard.mark(context.now.steady);
+    if (kind != Keepalive::challenge || !contact.challenged.mark(context.now.steady)) return true;
+    // The answer goes where traffic would, and so never to whoever forged the challenge.
+    if (const Locator* locator = choose_locator(*admission.peer, 0, false, context.now.steady))
+        send_keepalive(context, *admission.tunnel, *admission.peer, *locator, locator->path());
+    return true;
+}
+
+// Only the source port tells apart the peers that share an address.
+bool is_indistinct(const Directory& directory, const wire::Endpoint& source) {
+    return !directory.shared_addresses.empty() && directory.shared_addresses.contains(source.address) &&
+           directory.by_rloc(source) == nullptr;
+}
+
 }  // namespace
 
 void Decapsulator::decapsulate(const Arrival& arrival, wire::MutableBytes run, std::size_t datagram_size) {
@@ -56,6 +82,8 @@ void Decapsulator::decapsulate(const Arrival& arrival, wire::MutableBytes run, s
     do {
         const wire::MutableBytes datagram = run.first(std::min(datagram_size, run.size()));
         run = run.subspan(datagram.size());
+        if (datagram.size() == wire::lisp_header_size && take_keepalive(context_, arrival, datagram))
+            continue;
         context_.counters.from_sockets.add();
         if (!admitted_header || !starts_alike(datagram, *admitted_header)) {
             admission = admit(*context_.tables, arrival, datagram);
@@ -179,9 +207,15 @@ void Decapsulator::hear_locator(const Admission& admission, const Verdict& verdi
 std::optional<Drop> Decapsulator::hear_sender(const Admission& admission, const Verdict& verdict,
                                               const Arrival& arrival) {
     const Peer& peer = *verdict.peer;
+    peer.state->contact.heard.mark(context_.now.steady);
     hear_locator(admission, verdict, arrival);
     if (peer.settings != nullptr) {
-        if (verdict.payload.ethernet) learn_station(admission, verdict);
+        if (!verdict.payload.ethernet) return std::nullopt;
+        if (is_indistinct(*admission.tunnel->configured, arrival.source)) {
+            context_.counters.count(Event::indistinct_sender);
+        } else {
+            learn_station(admission, verdict);
+        }
         return std::nullopt;
     }
     if (!is_registered(*admission.tunnel->mapping, verdict.payload)) {

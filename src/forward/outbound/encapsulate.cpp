@@ -1,6 +1,7 @@
 #include "lispgped/forward/outbound/encapsulate.hpp"
 
 #include "lispgped/forward/outbound/classify.hpp"
+#include "lispgped/forward/outbound/note_sending.hpp"
 #include "lispgped/forward/outbound/route.hpp"
 #include "lispgped/forward/outbound/segment.hpp"
 #include "lispgped/forward/outbound/shims.hpp"
@@ -43,7 +44,8 @@ std::size_t overhead_of(const Peer& peer, const Locator& locator, const Group* g
 
 // The largest payload that the path is known to take.
 std::size_t room_on(const Path& path, std::size_t overhead, Time now) {
-    const std::size_t mtu = now < path.mtu_until.load(relaxed) ? path.mtu.load(relaxed) : 0xffff;
+    const std::size_t mtu =
+        path.narrowed(now < path.mtu_until.load(relaxed) ? path.mtu.load(relaxed) : 0xffff);
     return mtu - std::min(mtu, overhead);
 }
 
@@ -100,6 +102,8 @@ bool Encapsulator::dispatch(const Tunnel& tunnel, const Outbound& packet) {
         drop(Drop::negative_mapping, packet);
     } else if (route.reason != Route::Reason::flood || !flood(tunnel, packet)) {
         drop(Drop::no_route, packet);
+        if (packet.payload.ip && !packet.payload.ip->destination.is_unicast())
+            context_.counters.count(Event::unrouted_multicast, packet.cut.count);
     }
     return true;
 }
@@ -131,6 +135,7 @@ void Encapsulator::send_to(const Tunnel& tunnel, const Peer& peer, const Outboun
     }
     const Group* group = tunnel.groups ? group_to_send(tunnel, *locator, packet) : nullptr;
     const std::size_t overhead = overhead_of(peer, *locator, group), room = room_on(path, overhead, now);
+    note_sending(peer, path, packet, now);
     const bool fits = packet.cut.longest() <= room;
     if (!fits && can_tell_sender(packet)) {
         answer_too_big(tunnel, packet, room);

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "lispgped/forward/tables/own_peers.hpp"
+
 namespace lispgped::forward {
 
 void connect_locator(Locator& locator, const Locator* known, const config::Tunnel& tunnel,
@@ -59,6 +61,7 @@ void DirectoryBuilder::start_peer(Peer peer, const config::Policy& policy) {
         peer.state = states_.new_peer();
     }
     directory_.peers.push_back(std::move(peer));
+    if (policy.keepalive_interval()) directory_.kept_alive.push_back(current());
     directory_.ids.emplace(static_cast<std::uint32_t>(directory_.peers.back().state->id), current());
 }
 
@@ -85,9 +88,17 @@ void DirectoryBuilder::add_locator(Locator locator) {
     directory_.rlocs.emplace(locator.endpoint, current());
     const auto any_port =
         directory_.rlocs.emplace(wire::Endpoint{locator.endpoint.address, 0}, current()).first;
-    directory_.has_shared_rlocs |= any_port->second != current();
+    if (any_port->second != current()) directory_.shared_addresses.insert(locator.endpoint.address);
     const auto place = std::ranges::upper_bound(peer.locators, locator.priority, {}, &Locator::priority);
     peer.locators.insert(place, std::move(locator));
+}
+
+bool DirectoryBuilder::set_aside_if_this_host() {
+    Peer& peer = directory_.peers.back();
+    peer.is_this_host = is_this_host(*tunnel_.settings, peer);
+    if (!peer.is_this_host) return false;
+    for (Locator& locator : peer.locators) locator.priority = config::Rloc::unused_priority;
+    return true;
 }
 
 Directory DirectoryBuilder::finish() {

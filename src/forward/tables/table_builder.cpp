@@ -126,6 +126,7 @@ std::shared_ptr<const Directory> TableBuilder::build_configured(const Tunnel& tu
                                      .dialect = peer.policy.dialect});
             }
         }
+        if (builder.set_aside_if_this_host()) continue;
         for (const wire::Prefix& prefix : peer.prefixes) builder.add_prefix(prefix);
         for (const wire::MacAddress mac : peer.macs) builder.add_station({wire::Vid{0}, mac});
         for (const config::ServicePath& path : peer.paths) builder.add_path(path);

@@ -60,7 +60,7 @@ const Peer* Tunnel::peer_by_id(PeerId id) const {
 }
 
 const Peer* Tunnel::peer_at(const wire::Endpoint& rloc) const {
-    if (configured->has_shared_rlocs) {
+    if (!configured->shared_addresses.empty()) {
         if (const Peer* peer = configured->by_rloc(rloc)) return peer;
     }
     const wire::Endpoint any_port{rloc.address, 0};

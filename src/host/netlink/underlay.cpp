@@ -60,7 +60,11 @@ plan::Facts Underlay::facts_for(const config::Tunnel& tunnel) {
 
 bool Underlay::ask(const Question& question, Answer& answer) {
     const auto& [rloc, local] = question;
-    const auto usual = find_route(netlink_, rloc);
+    auto usual = find_route(netlink_, rloc);
+    // Netlink cannot be asked for a stable source, as our sockets are.
+    if (const auto found =
+            usual && !rloc.is_ipv4() ? socket_path({rloc, wire::data_port}, std::nullopt) : std::nullopt)
+        usual->source = found->source;
     auto hop = usual;
     forward::Way way{.source = usual ? usual->source : std::nullopt};
     if (local && way.source != local) {

@@ -90,14 +90,14 @@ std::optional<ControlSocket::Received> ControlSocket::receive(wire::MutableBytes
 }
 
 int ControlSocket::send(const std::optional<wire::IpAddress>& from, const wire::Endpoint& to,
-                        wire::Bytes octets) {
+                        wire::Bytes octets, bool whole) {
     SocketAddress receiver{to};
     PacketInfoSpace space;
     iovec data{const_cast<std::uint8_t*>(octets.data()), octets.size()};
     msghdr message{
         .msg_name = receiver.get(), .msg_namelen = receiver.size(), .msg_iov = &data, .msg_iovlen = 1};
     if (from && address().is_unspecified()) choose_source(message, space, *from);
-    return socket_.send(message, {.fragment = true});
+    return socket_.send(message, {.fragment = !whole});
 }
 
 bool ControlSocket::take_overflow() {

@@ -37,7 +37,11 @@ wire::Endpoint SocketAddress::endpoint() const {
 
 Descriptor open_udp(wire::Family family) {
     Descriptor opened(socket(address_family(family), SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
-    if (opened && family == wire::Family::ipv6) set_option(opened.get(), IPPROTO_IPV6, IPV6_V6ONLY, 1);
+    if (!opened || family != wire::Family::ipv6) return opened;
+    set_option(opened.get(), IPPROTO_IPV6, IPV6_V6ONLY, 1);
+    // Peers know us by our address, so a temporary one will not do. The flag's header clashes with libc's.
+    constexpr int prefer_public_source = 2;
+    set_option(opened.get(), IPPROTO_IPV6, IPV6_ADDR_PREFERENCES, prefer_public_source);
     return opened;
 }
 

@@ -6,6 +6,8 @@
 #include <algorithm>
 #include <cstring>
 
+#include "lispgped/host/udp/control_message.hpp"
+
 namespace lispgped::host {
 namespace {
 
@@ -25,15 +27,6 @@ constexpr std::uint32_t singles_after_refusal = 1024, singles_as_sample = 64;
 constexpr std::chrono::milliseconds between_looks{10}, between_samples{50}, between_samples_of_a_path{250};
 // IPV6_FLOWINFO, from a header that clashes with libc's.
 constexpr int ipv6_flow_info = 11;
-
-template <typename Value>
-void add_control(msghdr& message, int level, int type, const Value& value) {
-    auto* control =
-        reinterpret_cast<cmsghdr*>(static_cast<std::uint8_t*>(message.msg_control) + message.msg_controllen);
-    *control = {.cmsg_len = CMSG_LEN(sizeof value), .cmsg_level = level, .cmsg_type = type};
-    std::memcpy(CMSG_DATA(control), &value, sizeof value);
-    message.msg_controllen += CMSG_SPACE(sizeof value);
-}
 
 template <typename Address>
 void fill_address(Address& field, const wire::IpAddress& address) {
@@ -89,15 +82,19 @@ Drop drop_for(int error) {
     }
 }
 
-// Whether the path, as the kernel now knows it, is too narrow for the datagram.
-bool exceeds_path(forward::Path& path, const Datagram& datagram, forward::Time now) {
-    const std::size_t size = datagram.size() + forward::underlay_overhead(path.remote.address.family());
-    if (now < path.mtu_until.load(relaxed) && size > path.mtu.load(relaxed)) return true;
+bool ask_path_mtu(forward::Path& path, forward::Time now) {
     const auto found = socket_path(path.remote, path.local);
     if (!found) return false;
     path.mtu.store(found->mtu, relaxed);
     path.mtu_until.store(now + path_mtu_memory, relaxed);
-    return size > found->mtu;
+    return true;
+}
+
+// Whether the path, as the kernel now knows it, is too narrow for the datagram.
+bool exceeds_path(forward::Path& path, const Datagram& datagram, forward::Time now) {
+    const std::size_t size = datagram.size() + forward::underlay_overhead(path.remote.address.family());
+    if (now < path.mtu_until.load(relaxed) && size > path.mtu.load(relaxed)) return true;
+    return ask_path_mtu(path, now) && size > path.mtu.load(relaxed);
 }
 
 }  // namespace
@@ -121,12 +118,22 @@ void Transmitter::set_offload(bool offload) {
 }
 
 UdpSocket* Transmitter::socket_for(const Envelope& envelope) {
-    const forward::Path& path = *envelope.path;
-    const wire::Family family = path.remote.address.family();
+    const wire::Family family = envelope.path->remote.address.family();
     if (envelope.peer->treatment->policy.source_port == config::SourcePort::flow) {
         auto& ports = family == wire::Family::ipv4 ? ipv4_ports_ : ipv6_ports_;
         return ports.empty() ? nullptr : &ports[envelope.lane];
     }
+    return data_port_for(envelope);
+}
+
+bool Transmitter::send_from_data_port(const Envelope& envelope, wire::Bytes octets) {
+    socket_ = data_port_for(envelope);
+    return socket_ != nullptr && send_alone(envelope, {.head = octets}, {}) == 0;
+}
+
+UdpSocket* Transmitter::data_port_for(const Envelope& envelope) {
+    const forward::Path& path = *envelope.path;
+    const wire::Family family = path.remote.address.family();
     const std::uint16_t port = envelope.tunnel->settings->port;
     auto found = path.local ? listening_.find({*path.local, port}) : listening_.end();
     if (found == listening_.end()) found = listening_.find({wire::IpAddress::any(family), port});
@@ -143,15 +150,33 @@ void Transmitter::send(forward::SendBatch& batch, forward::Time now) {
                 each->drop = Drop::underlay_unreachable;
             continue;
         }
-        const UdpSocket::Mode mode{envelope.peer->treatment->policy.zero_checksum.send, envelope.fragment};
+        const UdpSocket::Mode mode{envelope.peer->treatment->policy.zero_checksum.send, envelope.fragment,
+                                   envelope.fragment ? envelope.path->probed_mtu.load(relaxed) : 0};
         if (socket != socket_ || mode != mode_) drain();
         socket_ = socket;
         mode_ = mode;
         train->source_port = socket->endpoint().port;
-        queue(*train);
+        if (mode.fragment_size == 0 || !send_in_own_fragments(*train)) queue(*train);
     }
     drain();
     if (now >= next_look_) look_for_queue(batch.trains());
+}
+
+// False if that is left to the kernel.
+bool Transmitter::send_in_own_fragments(Train& train) {
+    forward::Path& path = *train.envelope.path;
+    if (!path.remote.address.is_ipv4() || !fragmenter_.is_available()) return false;
+    // Raw packets would slip past an IPsec policy. One that is newer than the way shows as another MTU.
+    if (path.way().ipsec_overhead != 0) return false;
+    if (now_ >= path.mtu_until.load(relaxed)) ask_path_mtu(path, now_);
+    if (now_ >= path.mtu_until.load(relaxed) || path.mtu.load(relaxed) != path.way().mtu) return false;
+    drain();
+    for (Datagram* each = train.first; each != nullptr; each = each->next) {
+        each->fragmented = true;
+        if (const int error = fragmenter_.send(*socket_, train.envelope, *each, mode_.fragment_size))
+            each->drop = drop_for(error);
+    }
+    return true;
 }
 
 void Transmitter::queue(Train& train) {

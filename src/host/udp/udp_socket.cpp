@@ -109,9 +109,12 @@ void UdpSocket::set_mode(Mode mode) {
     if (endpoint_.address.is_ipv4()) {
         set_option(sending_fd(), SOL_SOCKET, SO_NO_CHECK, mode.zero_checksum ? 1 : 0);
         set_option(sending_fd(), IPPROTO_IP, IP_MTU_DISCOVER,
-                   mode.fragment ? IP_PMTUDISC_WANT : IP_PMTUDISC_DO);
+                   mode.fragment_size != 0 ? IP_PMTUDISC_DONT
+                   : mode.fragment         ? IP_PMTUDISC_WANT
+                                           : IP_PMTUDISC_DO);
     } else {
         set_option(sending_fd(), IPPROTO_UDP, UDP_NO_CHECK6_TX, mode.zero_checksum ? 1 : 0);
+        set_option(sending_fd(), IPPROTO_IPV6, IPV6_MTU, static_cast<int>(mode.fragment_size));
         set_option(sending_fd(), IPPROTO_IPV6, IPV6_MTU_DISCOVER,
                    mode.fragment ? IPV6_PMTUDISC_WANT : IPV6_PMTUDISC_DO);
     }

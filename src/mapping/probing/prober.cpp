@@ -14,16 +14,16 @@ constexpr unsigned most_awaited = 64;
 /// In answers for each allowed miss.
 constexpr unsigned longest_proof = 8;
 
-std::string path_label(const ProbeTarget& target, const forward::Path& path) {
-    return fmt::format("tunnel {}: RLOC {}{}", target.tunnel, path.remote.address.to_string(),
-                       target.has_siblings ? " from " + path.local->to_string() : "");
-}
-
 unsigned longer_proof(unsigned proof, const config::Probe& settings) {
     return std::min(2 * std::max(proof, settings.misses), longest_proof * settings.misses);
 }
 
 }  // namespace
+
+std::string path_label(const ProbeTarget& target, const forward::Path& path) {
+    return fmt::format("tunnel {}: RLOC {}{}", target.tunnel, path.remote.address.to_string(),
+                       target.has_siblings ? " from " + path.local->to_string() : "");
+}
 
 std::vector<std::uint8_t> encode_probe(std::uint64_t nonce, const wire::IpAddress& from,
                                        const wire::Eid& eid) {
@@ -44,6 +44,7 @@ void Prober::obey(Context& context, const ProbeOrder& order) {
         return schedule(*watch, context.now + order.delay);
     }
     order.path->verdict = Verdict::assumed;
+    sizer_.forget(context, *order.path, watch->target.tunnel);
     for (const Sent& sent : watch->awaited) awaited_.erase(sent.nonce);
     due_.erase({watch->due, watch.get()});
     watches_.erase(order.path.get());
@@ -56,11 +57,12 @@ void Prober::schedule(Watch& watch, Time due) {
 
 bool Prober::on_reply(Context& context, std::uint64_t nonce) {
     const auto found = awaited_.find(nonce);
-    if (found == awaited_.end()) return false;
+    if (found == awaited_.end()) return sizer_.on_reply(context, nonce);
     Watch& watch = *found->second;
     awaited_.erase(found);
     const auto sent = std::ranges::find(watch.awaited, nonce, &Sent::nonce);
     judge_answer(context, watch, sent->number);
+    if (watch.path->is_up()) sizer_.consider(context, watch.path, watch.target, context.now - sent->at);
     watch.awaited.erase(sent);
     ++context.counters[Activity::probe_reply_received];
     return true;
@@ -129,7 +131,7 @@ void Prober::probe(Context& context, Watch& watch) {
 
     judge_silence(context, watch);
     watch.sent_at = context.now;
-    watch.awaited.push_back({nonce, ++watch.sent});
+    watch.awaited.push_back({nonce, ++watch.sent, context.now});
     awaited_[nonce] = &watch;
     const auto late_ones =
         static_cast<unsigned>(std::min<std::int64_t>(longest_round_trip / interval, most_awaited));
@@ -155,11 +157,12 @@ void Prober::advance(Context& context) {
     for (std::size_t done = 0; done < turn && !due_.empty() && due_.begin()->first <= context.now; ++done) {
         probe(context, *due_.begin()->second);
     }
+    sizer_.advance(context);
 }
 
 Time Prober::deadline() const {
     if (!orders_.empty()) return Time{};
-    return due_.empty() ? never : due_.begin()->first;
+    return std::min(sizer_.deadline(), due_.empty() ? never : due_.begin()->first);
 }
 
 }  // namespace lispgped::mapping

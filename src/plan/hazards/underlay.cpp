@@ -45,6 +45,12 @@ bool add_way_hazards(const forward::Peer* peer, const std::vector<forward::Locat
 }
 
 void add_peer_hazards(const forward::Peer& peer, const Facts& facts, Hazards& hazards) {
+    if (peer.is_this_host) {
+        return hazards.push_back(
+            {Severity::note, "this-host",
+             fmt::format("peer {} is this host, so it gets no traffic and no routes", peer.name),
+             "if it is meant to be another host, correct its rlocs"});
+    }
     const std::size_t first = hazards.size();
     for (const config::Rloc& rloc : peer.settings->rlocs) {
         const auto* name = std::get_if<std::string>(&rloc.host);

@@ -115,7 +115,6 @@ TEST_CASE("a peer needs a usable RLOC") {
         {with_rlocs("[]"), "no usable RLOC"},
         {with_rlocs("{address: 192.0.2.2, priority: 255}"), "no usable RLOC"},
         {"local: 192.0.2.1, " + with_rlocs("2001:db8::2"), "no usable RLOC"},
-        {"local: 192.0.2.1, " + with_rlocs("192.0.2.1"), "come back to us"},
         {with_rlocs("224.0.0.1"), "multicast"},
         {with_rlocs("255.255.255.255"), "broadcast"},
         {with_rlocs("[::]"), "unspecified"},

@@ -6,7 +6,7 @@
 #include "lispgped/config/settings.hpp"
 #include "lispgped/plan/hazards.hpp"
 
-// The checks of `doctor`. None changes the host or sends a packet, though names are looked up.
+// The checks of `doctor`. None changes the host.
 namespace lispgped::cli {
 
 using plan::Severity;

@@ -29,6 +29,8 @@ public:
     void learn(const std::string& tunnel, const mapping::MapCache::Changes& changes);
     /// The next apply() or repair compares everything with the kernel, in case a change went unheard.
     void doubt_everything();
+    /// Plans these tunnels again, soon.
+    void look_again_at(const std::set<std::string>& tunnels);
     void retire(std::shared_ptr<const void> thing) { retired_.add(std::move(thing)); }
     /// Stops forwarding, and removes all that we made, unless systemd holds it for the next process.
     void shut_down();
@@ -68,6 +70,7 @@ private:
     void hear_network();
     bool hear_of_own_links(const host::Change& change);
     void hear_names();
+    void find_own_peers();
     void audit_soon();
     void schedule_repair();
     void repair();

@@ -39,6 +39,8 @@ public:
     /// The calls that follow add to this peer.
     void start_peer(Peer peer, const config::Policy& policy);
     void add_locator(Locator locator);
+    /// Once it has all its locators. If so, nothing more is to be added to it.
+    bool set_aside_if_this_host();
     void add_prefix(const wire::Prefix& prefix) { prefixes_.push_back({prefix, current()}); }
     void add_station(Station station) { directory_.macs.emplace(station_key(station), current()); }
     void add_path(const config::ServicePath& path) { directory_.paths.emplace(path_key(path), current()); }

@@ -30,12 +30,24 @@ struct Path {
     const Way& way() const { return reach->way(); }
     bool is_up() const { return verdict.load(relaxed) <= Verdict::up && way().is_open(); }
 
+    /// The lesser of that and `probed_mtu`.
+    unsigned narrowed(unsigned size) const {
+        const unsigned probed = probed_mtu.load(relaxed);
+        return probed != 0 && probed < size ? probed : size;
+    }
+
     const wire::Endpoint remote;
     /// None: the kernel chooses.
     const std::optional<wire::IpAddress> local;
 
     const std::shared_ptr<const Reach> reach;
     std::atomic<Verdict> verdict{Verdict::assumed};
+
+    /// The largest outer packet that padded probes found to pass, if the kernel believes in more; or 0.
+    std::atomic<std::uint32_t> probed_mtu{0};
+    /// Packets that a black hole might lose have gone this way since its size was checked.
+    std::atomic<bool> has_large_packets{false};
+    std::atomic<Time> kept_alive_at{};
 
     /// The kernel's path MTU, remembered briefly after it refused a send.
     std::atomic<std::uint32_t> mtu{0};

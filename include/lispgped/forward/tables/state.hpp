@@ -3,6 +3,7 @@
 #include "lispgped/forward/counters.hpp"
 #include "lispgped/forward/inbound/path_quality.hpp"
 #include "lispgped/forward/outbound/token_bucket.hpp"
+#include "lispgped/forward/tables/contact.hpp"
 #include "lispgped/forward/tables/mac_table.hpp"
 
 // What changes while packets flow. Tables point at it, and it outlives them across reloads.
@@ -32,6 +33,7 @@ struct PeerState {
 
     const PeerId id;
     Traffic traffic;
+    Contact contact;
     TokenBucket bucket;
     std::atomic<std::uint64_t> ioam_sequence{0};
     PathQuality path_quality;

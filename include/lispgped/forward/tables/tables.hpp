@@ -2,6 +2,7 @@
 
 #include <boost/container/small_vector.hpp>
 #include <boost/unordered/unordered_flat_map.hpp>
+#include <boost/unordered/unordered_flat_set.hpp>
 
 #include <bitset>
 #include <memory>
@@ -48,6 +49,8 @@ struct Peer {
     std::shared_ptr<const Treatment> treatment;
     std::shared_ptr<PeerState> state;
     bool own_rate_limit = false;
+    /// Nothing leads to such a peer, and its locators are unused.
+    bool is_this_host = false;
     /// Null unless it is configured. The tunnel's settings own it.
     const config::Peer* settings = nullptr;
 
@@ -75,11 +78,13 @@ struct Directory {
     HashMap<std::uint64_t, std::uint32_t> paths;
     /// The first peer with each RLOC: under its port, and under port 0 for any.
     HashMap<wire::Endpoint, std::uint32_t> rlocs;
-    /// Some address belongs to more than one peer.
-    bool has_shared_rlocs = false;
+    /// The addresses that belong to more than one peer.
+    boost::unordered_flat_set<wire::IpAddress> shared_addresses;
     HashMap<std::uint32_t, std::uint32_t> ids;
     /// Who gets a flooded frame: each site once, with the VID that it is limited to, if any.
     std::vector<std::pair<std::uint32_t, std::optional<wire::Vid>>> flood_list;
+    /// Those with `keepalive`.
+    std::vector<std::uint32_t> kept_alive;
 
     const Peer* by_id(PeerId id) const;
     const Peer* by_rloc(const wire::Endpoint& rloc) const;

@@ -26,8 +26,9 @@ public:
 
     /// None when nothing waits.
     std::optional<Received> receive(wire::MutableBytes buffer) const;
-    /// Returns 0 or an errno value.
-    int send(const std::optional<wire::IpAddress>& from, const wire::Endpoint& to, wire::Bytes octets);
+    /// Returns 0 or an errno value. What is sent `whole` is never fragmented.
+    int send(const std::optional<wire::IpAddress>& from, const wire::Endpoint& to, wire::Bytes octets,
+             bool whole);
     /// Whether the kernel has dropped a datagram here since the last call.
     bool take_overflow();
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "lispgped/forward/outbound/send_batch.hpp"
+#include "lispgped/host/udp/fragmenter.hpp"
 #include "lispgped/host/udp/udp_socket.hpp"
 
 namespace lispgped::host {
@@ -15,6 +16,7 @@ public:
     void set_listening(std::span<UdpSocket* const> listening);
     void set_offload(bool offload);
     void send(forward::SendBatch& batch, forward::Time now);
+    bool send_from_data_port(const forward::Envelope& envelope, wire::Bytes octets);
 
 private:
     /// One sendmsg's worth: `count` datagrams of a train, from `first` on.
@@ -27,6 +29,8 @@ private:
     };
 
     UdpSocket* socket_for(const forward::Envelope& envelope);
+    UdpSocket* data_port_for(const forward::Envelope& envelope);
+    bool send_in_own_fragments(forward::Train& train);
     void queue(forward::Train& train);
     void queue(forward::Train& train, forward::Datagram* first, std::size_t count);
     void drain();
@@ -38,6 +42,7 @@ private:
 
     std::vector<UdpSocket> ipv4_ports_, ipv6_ports_;
     forward::HashMap<wire::Endpoint, UdpSocket*> listening_;
+    Fragmenter fragmenter_;
     bool batched_ = false, segmented_ = false;
     forward::Time now_, next_look_;
 

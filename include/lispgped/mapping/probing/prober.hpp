@@ -5,8 +5,12 @@
 
 #include "lispgped/mapping/context.hpp"
 #include "lispgped/mapping/probing/orders.hpp"
+#include "lispgped/mapping/probing/sizer.hpp"
 
 namespace lispgped::mapping {
+
+/// For the log.
+std::string path_label(const ProbeTarget& target, const forward::Path& path);
 
 std::vector<std::uint8_t> encode_probe(std::uint64_t nonce, const wire::IpAddress& from,
                                        const wire::Eid& eid);
@@ -30,6 +34,7 @@ private:
     struct Sent {
         std::uint64_t nonce = 0;
         std::uint64_t number = 0;
+        Time at;
     };
     struct Watch {
         std::shared_ptr<forward::Path> path;
@@ -58,6 +63,7 @@ private:
     forward::HashMap<const forward::Path*, std::unique_ptr<Watch>> watches_;
     forward::HashMap<std::uint64_t, Watch*> awaited_;
     std::set<std::pair<Time, Watch*>> due_;
+    Sizer sizer_;
 };
 
 }  // namespace lispgped::mapping
