@@ -456,7 +456,7 @@ Punctuation marks in one bracket that starts a line
 Tunnels
 	4096
 
-Peers of a tunnel; sites
+Peers of a tunnel; its groups; sites
 	65535
 
 Prefixes, MAC addresses or paths in one list
@@ -468,7 +468,7 @@ A tunnel's addresses; the EIDs that it registers
 RLOCs of a peer; each other list of underlay addresses
 	32
 
-Shims in a packet, with the IOAM shim
+Shims in a packet, with those of *ioam*, *groups* and *signals*
 	16, of 1024 octets in all
 
 Errors listed in one run

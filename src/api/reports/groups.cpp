@@ -8,8 +8,7 @@ namespace {
 Json group_refusal_row(const forward::Tunnel& tunnel, const forward::Group& group) {
     const wire::GroupId last = group.state->last_refused;
     const forward::Group* source = tunnel.groups->by_id(last);
-    return {{"tunnel", tunnel.name()},
-            {"group", group.name},
+    return {{"group", group.name},
             {"packets", group.state->refused.load()},
             {"last-source", source != nullptr ? Json(source->name) : Json()},
             {"last-source-id", value(last)}};
@@ -17,14 +16,15 @@ Json group_refusal_row(const forward::Tunnel& tunnel, const forward::Group& grou
 
 }  // namespace
 
-Stream group_refusal_rows(std::shared_ptr<const forward::Tables> tables) {
-    Commas commas;
-    for (const forward::Tunnel& tunnel : tables->tunnels) {
-        if (!tunnel.groups) continue;
-        for (const forward::Group& group : tunnel.groups->all()) {
-            if (group.state->refused != 0) co_yield commas.before(group_refusal_row(tunnel, group));
-        }
+Json report_group_refusals(const forward::Tunnel& tunnel) {
+    constexpr std::size_t enough = 50;
+    Json rows = Json::array();
+    if (!tunnel.groups) return rows;
+    for (const forward::Group& group : tunnel.groups->all()) {
+        if (group.state->refused != 0) rows.push_back(group_refusal_row(tunnel, group));
+        if (rows.size() == enough) break;
     }
+    return rows;
 }
 
 Json report_membership(const forward::Tunnel& tunnel, const forward::Group* group) {

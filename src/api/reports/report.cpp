@@ -52,6 +52,7 @@ Json tunnel_row(const forward::Tunnel& tunnel, const plan::Condition& condition)
              {"peers", settings.peers.size()},
              {"mappings", tunnel.learned->peers.size()}};
     add_traffic(row, tunnel.state->traffic);
+    row["group-refusals"] = report_group_refusals(tunnel);
     row["state"] = states[static_cast<std::size_t>(condition.state)];
     row["why"] = condition.why.empty() ? Json() : Json(condition.why);
     return row;
@@ -209,15 +210,13 @@ Stream report_overview(Backend& backend, const Moment& moment) {
                       {"from-devices", totals.from_devices},
                       {"lost-log-lines", backend.lost_log_lines()},
                       {"raw-fragments", host::Fragmenter().is_available()}};
-    return join(
-        join(fmt::format(R"({{"daemon":{},"tunnels":[)", to_text(daemon)), tunnel_rows(moment),
-             R"(],"peers":[)"),
-        join(join("", peer_rows(moment), R"(],"group-refusals":[)"),
-             join("", group_refusal_rows(moment->tables),
-                  fmt::format(R"(],"drops":{},"events":{},"control":{}}})",
-                              to_text(by_name(forward::drop_names, totals.drops)),
-                              to_text(by_name(forward::event_names, totals.events)),
-                              to_text(control.is_open ? control_counters(control.counters) : Json())))));
+    return join(join(fmt::format(R"({{"daemon":{},"tunnels":[)", to_text(daemon)), tunnel_rows(moment),
+                     R"(],"peers":[)"),
+                join("", peer_rows(moment),
+                     fmt::format(R"(],"drops":{},"events":{},"control":{}}})",
+                                 to_text(by_name(forward::drop_names, totals.drops)),
+                                 to_text(by_name(forward::event_names, totals.events)),
+                                 to_text(control.is_open ? control_counters(control.counters) : Json()))));
 }
 
 template <typename Named, typename NameOf>

@@ -7,7 +7,7 @@
 namespace lispgped::cli {
 namespace {
 
-Finding group_refusal_finding(const Json& row) {
+Finding group_refusal_finding(const std::string& tunnel, const Json& row) {
     const std::string group = text_of(row.at("group")), id = text_of(row.at("last-source-id"));
     std::string source = "from group " + text_of(row.at("last-source"));
     std::string remedy = fmt::format("add {} to the accept of {}", text_of(row.at("last-source")), group);
@@ -19,7 +19,7 @@ Finding group_refusal_finding(const Json& row) {
         remedy = "give the sender a group at its site, or " + remedy;
     }
     return {Severity::warning, "group-policy",
-            fmt::format("tunnel {}: group {} has refused {}, the last {}", text_of(row.at("tunnel")), group,
+            fmt::format("tunnel {}: group {} has refused {}, the last {}", tunnel, group,
                         counted(row.at("packets"), "packet"), source),
             fmt::format("if that is not meant, {}; answers and broadcasts need a rule too", remedy)};
 }
@@ -27,16 +27,12 @@ Finding group_refusal_finding(const Json& row) {
 }  // namespace
 
 void examine_group_refusals(const Patient& patient, Findings& findings) {
-    constexpr std::size_t enough = 20;
-    // An older daemon has no groups.
-    if (!patient.daemon.contains("group-refusals")) return;
-    const Json& rows = patient.daemon.at("group-refusals");
-    for (std::size_t at = 0; at < std::min(rows.size(), enough); ++at)
-        findings.push_back(group_refusal_finding(rows[at]));
-    if (rows.size() <= enough) return;
-    findings.push_back({Severity::warning, "group-policy",
-                        fmt::format("{} more groups have refused packets", rows.size() - enough),
-                        "\"lispgped show --json\" lists them under group-refusals"});
+    if (patient.daemon.is_null()) return;
+    for (const Json& tunnel : patient.daemon.at("tunnels")) {
+        // An older daemon has no groups.
+        for (const Json& row : tunnel.value("group-refusals", Json::array()))
+            findings.push_back(group_refusal_finding(text_of(tunnel.at("name")), row));
+    }
 }
 
 }  // namespace lispgped::cli

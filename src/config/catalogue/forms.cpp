@@ -15,6 +15,7 @@ std::span<const Form> forms() {
         {"mac", R"({"type": "string", "pattern": "^[0-9A-Fa-f]{2}([:-][0-9A-Fa-f]{2}){5}$"})"},
         {"device", R"({"type": "string", "pattern": "^[!-$&-.0-9;-~]{1,15}$"})"},
         {"name", R"({"minLength": 1, "maxLength": 128})"},
+        {"group-name", R"({"type": ["string", "number"], "minLength": 1, "maxLength": 128})"},
         {"file-path", R"({"type": "string", "minLength": 1})"},
         {"socket-path", R"({"type": "string", "minLength": 1, "maxLength": 107})"},
         {"secret", R"({"type": ["string", "number"]})"},

@@ -14,7 +14,7 @@ std::vector<KeySet> group_keys() {
         {"prefixes", shape("prefix").list(limits::eids), "none",
          "Its members at this site. The longest prefix decides.", tun_only},
         {"macs", shape("mac").list(limits::eids), "none", "Its members at this site, in any VLAN.", tap_only},
-        {"accept", shape("name").list(limits::groups + 1).or_word("any"), derived("any"),
+        {"accept", shape("group-name").list(limits::groups + 1).or_word("any"), derived("any"),
          "The groups whose packets reach those members, by name. `none` stands for packets without a group, "
          "and `[]` for nobody. A group does not accept itself unless it is listed."},
         {"broadcasts", choice(group_broadcasts_names), "accept",

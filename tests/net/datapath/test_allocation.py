@@ -3,7 +3,7 @@ import subprocess
 from pathlib import Path
 
 from harness import Stream, transfer, wait_until
-from harness.sites import both, far_address, routed, switched
+from harness.sites import far_address, routed, switched
 
 
 def test_workers_allocate_nothing_for_forwarded_packets(lab):
@@ -28,9 +28,11 @@ def test_workers_allocate_nothing_for_forwarded_packets(lab):
     shaped = {"rate-limit": {"rate": "200mbit"}, "ioam": {"namespace": 1}}
     crowd = {"mode": "tap", "iid": 300,
              "peers": {f"p{n}": {"rlocs": [f"198.18.0.{n + 1}"]} for n in range(100)}}
-    tunnels = {"blue": routed(1), "lan": switched(1, **shaped), "crowd": crowd}
+    grouped = {"groups": {"all": {"id": 1, "prefixes": ["10.0.0.0/8"], "accept": ["all"]}},
+               "signals": {"protocol": 0xFE}, "echo-nonce": True}
+    tunnels = {"blue": routed(1, **grouped), "lan": switched(1, **shaped), "crowd": crowd}
     sender = lab.daemon(near, {"tunnels": tunnels}, env=env)
-    lab.daemon(far, both(2), env=env)
+    lab.daemon(far, {"tunnels": {"blue": routed(2, **grouped), "lan": switched(2)}}, env=env)
     exchange(10**6, 100)
     before = allocations()
     assert before > 0, "taking up the first tables allocates, so the count must have seen that"

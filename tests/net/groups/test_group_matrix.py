@@ -99,7 +99,7 @@ def test_a_reload_changes_policy_and_loses_nothing_that_stays_allowed(lab):
         assert sink.recv(99) == b"accepted"
     held.finish()
     assert stream.finish().flawless
-    assert far.show()["group-refusals"][0]["packets"] == 3
+    assert far.tunnel("blue")["group-refusals"][0]["packets"] == 3
 
 
 def test_members_of_a_tap_find_each_other_and_others_are_refused(lab):

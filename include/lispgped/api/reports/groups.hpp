@@ -4,8 +4,8 @@
 
 namespace lispgped::api {
 
-/// A row for each group that has refused a packet.
-Stream group_refusal_rows(std::shared_ptr<const forward::Tables> tables);
+/// A row for each of the first few groups that have refused a packet. Metrics have them all.
+Json report_group_refusals(const forward::Tunnel& tunnel);
 
 /// For `lookup`: the group's name, its id, and whom it accepts; all null without a group.
 Json report_membership(const forward::Tunnel& tunnel, const forward::Group* group);
