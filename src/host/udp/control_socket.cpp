@@ -4,6 +4,7 @@
 
 #include <cstring>
 
+#include "lispgped/host/udp/control_message.hpp"
 #include "lispgped/wire/data/lisp.hpp"
 
 namespace lispgped::host {
@@ -32,19 +33,6 @@ std::optional<wire::IpAddress> address_asked(const msghdr& message) {
     std::memcpy(&info, CMSG_DATA(header), sizeof info);
     const wire::IpAddress address = address_in(info.ipi6_addr);
     return address.is_unicast() ? std::optional{address} : std::nullopt;
-}
-
-void choose_source(msghdr& message, PacketInfoSpace& space, const wire::IpAddress& source) {
-    const bool ipv4 = source.is_ipv4();
-    const std::size_t size = ipv4 ? sizeof(in_pktinfo) : sizeof(in6_pktinfo);
-    const std::size_t offset = ipv4 ? offsetof(in_pktinfo, ipi_spec_dst) : offsetof(in6_pktinfo, ipi6_addr);
-    message.msg_control = space.octets.data();
-    message.msg_controllen = CMSG_SPACE(size);
-    cmsghdr* header = CMSG_FIRSTHDR(&message);
-    header->cmsg_level = ipv4 ? int{IPPROTO_IP} : int{IPPROTO_IPV6};
-    header->cmsg_type = ipv4 ? IP_PKTINFO : IPV6_PKTINFO;
-    header->cmsg_len = CMSG_LEN(size);
-    source.write({CMSG_DATA(header) + offset, source.size()});
 }
 
 Descriptor bind_control_port(const wire::IpAddress& address, const std::vector<const ControlSocket*>& ours) {
@@ -96,7 +84,9 @@ int ControlSocket::send(const std::optional<wire::IpAddress>& from, const wire::
     iovec data{const_cast<std::uint8_t*>(octets.data()), octets.size()};
     msghdr message{
         .msg_name = receiver.get(), .msg_namelen = receiver.size(), .msg_iov = &data, .msg_iovlen = 1};
-    if (from && address().is_unspecified()) choose_source(message, space, *from);
+    message.msg_control = space.octets.data();
+    // Even where this socket has an address, the outlet that sends for it has none.
+    if (const auto source = address().is_unspecified() ? from : address()) add_source(message, *source);
     return socket_.send(message, {.fragment = !whole});
 }
 

@@ -4,7 +4,6 @@
 #include <netinet/udp.h>
 
 #include <algorithm>
-#include <cstring>
 
 #include "lispgped/host/udp/control_message.hpp"
 
@@ -28,37 +27,25 @@ constexpr std::chrono::milliseconds between_looks{10}, between_samples{50}, betw
 // IPV6_FLOWINFO, from a header that clashes with libc's.
 constexpr int ipv6_flow_info = 11;
 
-template <typename Address>
-void fill_address(Address& field, const wire::IpAddress& address) {
-    std::array<std::uint8_t, 16> octets{};
-    address.write(octets);
-    std::memcpy(&field, octets.data(), sizeof field);
-}
-
 // All but the payload.
 msghdr address_message(const Envelope& envelope, SocketAddress& destination, wire::MutableBytes control) {
     const forward::Path& path = *envelope.path;
     destination = SocketAddress(path.remote);
     msghdr message{
         .msg_name = destination.get(), .msg_namelen = destination.size(), .msg_control = control.data()};
+    if (path.local) add_source(message, *path.local);
     const int traffic_class = envelope.marks.traffic_class.octet, ttl = envelope.marks.ttl;
     if (path.remote.address.is_ipv4()) {
         if (traffic_class != 0) add_control(message, IPPROTO_IP, IP_TOS, traffic_class);
         add_control(message, IPPROTO_IP, IP_TTL, ttl);
-        if (!path.local) return message;
-        in_pktinfo source{};
-        fill_address(source.ipi_spec_dst, *path.local);
-        add_control(message, IPPROTO_IP, IP_PKTINFO, source);
+
         return message;
     }
     if (traffic_class != 0) add_control(message, IPPROTO_IPV6, IPV6_TCLASS, traffic_class);
     add_control(message, IPPROTO_IPV6, IPV6_HOPLIMIT, ttl);
     if (envelope.flow_label != 0)
         add_control(message, IPPROTO_IPV6, ipv6_flow_info, htonl(envelope.flow_label));
-    if (!path.local) return message;
-    in6_pktinfo source{};
-    fill_address(source.ipi6_addr, *path.local);
-    add_control(message, IPPROTO_IPV6, IPV6_PKTINFO, source);
+
     return message;
 }
 
@@ -162,19 +149,23 @@ void Transmitter::send(forward::SendBatch& batch, forward::Time now) {
     if (now >= next_look_) look_for_queue(batch.trains());
 }
 
-// False if that is left to the kernel.
+// Raw packets would slip past an IPsec policy. One that is newer than the way shows as another MTU.
+bool Transmitter::can_fragment(forward::Path& path) const {
+    if (!fragmenter_.is_available() || path.way().ipsec_overhead != 0) return false;
+    return (now_ < path.mtu_until.load(relaxed) || ask_path_mtu(path, now_)) &&
+           path.mtu.load(relaxed) == path.way().mtu;
+}
+
+// False if that is left to the routers on the way, which only IPv4 allows.
 bool Transmitter::send_in_own_fragments(Train& train) {
-    forward::Path& path = *train.envelope.path;
-    if (!path.remote.address.is_ipv4() || !fragmenter_.is_available()) return false;
-    // Raw packets would slip past an IPsec policy. One that is newer than the way shows as another MTU.
-    if (path.way().ipsec_overhead != 0) return false;
-    if (now_ >= path.mtu_until.load(relaxed)) ask_path_mtu(path, now_);
-    if (now_ >= path.mtu_until.load(relaxed) || path.mtu.load(relaxed) != path.way().mtu) return false;
+    const bool can = can_fragment(*train.envelope.path);
+    if (!can && train.envelope.path->remote.address.is_ipv4()) return false;
     drain();
     for (Datagram* each = train.first; each != nullptr; each = each->next) {
+        const int error =
+            can ? fragmenter_.send(*socket_, train.envelope, *each, mode_.fragment_size) : EMSGSIZE;
         each->fragmented = true;
-        if (const int error = fragmenter_.send(*socket_, train.envelope, *each, mode_.fragment_size))
-            each->drop = drop_for(error);
+        if (error != 0) each->drop = drop_for(error);
     }
     return true;
 }

@@ -114,7 +114,7 @@ void UdpSocket::set_mode(Mode mode) {
                                            : IP_PMTUDISC_DO);
     } else {
         set_option(sending_fd(), IPPROTO_UDP, UDP_NO_CHECK6_TX, mode.zero_checksum ? 1 : 0);
-        set_option(sending_fd(), IPPROTO_IPV6, IPV6_MTU, static_cast<int>(mode.fragment_size));
+
         set_option(sending_fd(), IPPROTO_IPV6, IPV6_MTU_DISCOVER,
                    mode.fragment ? IPV6_PMTUDISC_WANT : IPV6_PMTUDISC_DO);
     }

@@ -30,6 +30,7 @@ private:
 
     UdpSocket* socket_for(const forward::Envelope& envelope);
     UdpSocket* data_port_for(const forward::Envelope& envelope);
+    bool can_fragment(forward::Path& path) const;
     bool send_in_own_fragments(forward::Train& train);
     void queue(forward::Train& train);
     void queue(forward::Train& train, forward::Datagram* first, std::size_t count);

@@ -17,8 +17,8 @@ public:
     struct Mode {
         bool zero_checksum = false;
         bool fragment = false;
-        /// If not 0, the path takes no more, whatever the kernel thinks. Over IPv4 all that the kernel can do
-        /// about it is to let routers fragment.
+        /// If not 0, the path takes no more, whatever the kernel thinks. All that a UDP socket can do about
+        /// it is to leave DF out.
         std::uint32_t fragment_size = 0;
         bool operator==(const Mode&) const = default;
     };
