@@ -24,6 +24,7 @@ BuildRequires:  systemd-devel
 BuildRequires:  systemd-rpm-macros
 BuildRequires:  yaml-cpp-devel
 Recommends:     dbus
+Suggests:       nftables
 Requires(pre):  systemd
 
 %description

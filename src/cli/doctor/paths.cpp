@@ -19,18 +19,18 @@ Finding rloc_down(const Json& peer, const Json& rloc, const std::string& whose) 
                      : "check that the peer runs, and that firewalls on the way pass UDP 4341 and 4342"};
 }
 
-Finding black_hole(const Patient& patient, const config::Tunnel* tunnel, const Json& rloc, const Json& path,
+Finding black_hole(const Patient& patient, const config::Tunnel* tunnel, const Json& path,
                    const std::string& whose) {
     const std::string problem =
         fmt::format("{}: the path from {} loses packets of over {} octets and sends no ICMP", whose,
                     text_of(path.at("local")), text_of(path.at("probed-mtu")));
     const std::string cure = "correct the MTU on the way, or let ICMP \"packet too big\" through";
     const bool needs_fragments = tunnel != nullptr && (tunnel->mtu || tunnel->bridge);
-    const bool is_ipv4 = text_of(rloc.at("address")).find(':') == std::string::npos;
-    if (!needs_fragments || !is_ipv4 || patient.daemon.at("daemon").at("raw-fragments") == true)
+
+    if (!needs_fragments || patient.daemon.at("daemon").at("raw-fragments") == true)
         return {Severity::note, "black-hole", problem + ", so the daemon keeps to that size", cure};
     return {Severity::warning, "black-hole",
-            problem + "; larger ones whose senders cannot be told arrive only if a router fragments them",
+            problem + "; larger ones whose senders cannot be told are lost, unless a router fragments them",
             cure + "; or give the daemon CAP_NET_RAW, so that it can fragment them itself"};
 }
 
@@ -44,8 +44,7 @@ void examine_rloc(const Patient& patient, const config::Tunnel* tunnel, const Js
     if (!is_up && rloc.at("down-by") != "no-route") findings.push_back(rloc_down(peer, rloc, whose()));
     if (!is_up || !rloc.contains("paths")) return;
     for (const Json& path : rloc.at("paths")) {
-        if (!path.at("probed-mtu").is_null())
-            findings.push_back(black_hole(patient, tunnel, rloc, path, whose()));
+        if (!path.at("probed-mtu").is_null()) findings.push_back(black_hole(patient, tunnel, path, whose()));
         if (path.at("down-by") != "probe") continue;
         findings.push_back(
             {Severity::warning, "path-down",
@@ -74,14 +73,6 @@ void examine_paths(const Patient& patient, Findings& findings) {
         findings.push_back({std::ranges::min(unlisted).severity, "more",
                             fmt::format("{} more paths are down or lose large packets", unlisted.size()),
                             "\"lispgped show peers\" lists them"});
-    }
-    if (const auto frames = patient.daemon.at("events").value("indistinct-sender", std::uint64_t{0})) {
-        findings.push_back(
-            {Severity::warning, "shared-address",
-             fmt::format("{} frames came from an address that peers share, and from the port of "
-                         "none, so frames to their senders are flooded",
-                         frames),
-             "set source-port: fixed at those sites, and have their NAT keep each site's port"});
     }
 }
 

@@ -26,6 +26,10 @@ std::map<std::string, std::uint64_t> losses_in(const Json& overview) {
     return losses;
 }
 
+std::uint64_t indistinct_frames(const Json& overview) {
+    return overview.at("events").value("indistinct-sender", std::uint64_t{0});
+}
+
 std::string advice_on(const std::string& reason) {
     static const std::map<std::string, std::string> advice{
         {"unknown-iid", "give both ends the same iid, and have the peer send to an address in local"},
@@ -45,10 +49,17 @@ std::string advice_on(const std::string& reason) {
 
 void examine_rising_drops(const Patient& patient, const AskAgain& ask_again, Findings& findings) {
     auto before = losses_in(patient.daemon);
-    if (before.empty()) return;
+    if (before.empty() && indistinct_frames(patient.daemon) == 0) return;
     std::this_thread::sleep_for(drop_watch);
     const Json later = ask_again();
     if (later.is_null()) return;
+    if (indistinct_frames(later) > indistinct_frames(patient.daemon)) {
+        findings.push_back(
+            {Severity::warning, "shared-address",
+             "frames come from an address that peers share, and from the port of none, so frames to their "
+             "senders are flooded",
+             "set source-port: fixed at those sites, and have their NAT keep each site's port"});
+    }
     for (const auto& [reason, count] : losses_in(later)) {
         if (count <= before[reason]) continue;
         const auto* known =
