@@ -3,6 +3,7 @@ import json
 import re
 import socket
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -92,6 +93,11 @@ def metrics(rig):
         client.sendall(b"GET /metrics HTTP/1.0\r\n\r\n")
         text = client.makefile().read()
     return {name: int(count) for name, count in re.findall(r"^lispgped_group_(\S+) (\d+)$", text, re.M)}
+
+
+def test_the_manual_lists_exactly_the_metrics_of_groups(rig):
+    manual = (Path(__file__).parents[3] / "docs/groups.md").read_text()
+    assert set(re.findall(r"`lispgped_group_(\w+)`", manual)) == {name.split("{")[0] for name in metrics(rig)}
 
 
 def test_metrics_count_by_group(rig):
