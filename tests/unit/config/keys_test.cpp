@@ -79,6 +79,7 @@ TEST_CASE("a peer inherits the policy, and each key of its own replaces the tunn
         {{0xfe, 1, {0xc0, 0xff, 0xee, 0}}},
         Ioam{1, 0x90},
         Probe{Duration{250}, 5},
+        std::nullopt,
         true,
         true};
     CHECK(tunnel.policy == policy);
