@@ -87,7 +87,13 @@ Finding judge(Suspect& suspect, host::Netlink& netlink) {
     const std::string whose = fmt::format("tunnel {}: RLOC {} of peer {}", text_of(peer.at("tunnel")),
                                           rloc_text(rloc), text_of(peer.at("name")));
     const std::uint16_t port = suspect.to.port;
-    const Response data = suspect.data.response(), control = suspect.control.response();
+    const bool is_owed = is_unanswered(peer, "asked-ago");
+    const Response control = suspect.control.response();
+    // A stateful firewall rejects our knock, which is from another port, though the peer holds the way open.
+    const bool may_be_held_open =
+        !is_owed && peer.at("heard-ago").is_number() && peer.at("heard-ago") < memory_of_sending;
+    const Response heard = suspect.data.response();
+    const Response data = may_be_held_open && heard != Response::unreachable ? Response::none : heard;
     const auto neighbour = answers_as_neighbour(netlink, suspect.to.address);
     const bool answers_probes =
         control == Response::answered || (rloc.at("measured") == true && rloc.at("state") == "up");
@@ -111,7 +117,6 @@ Finding judge(Suspect& suspect, host::Netlink& netlink) {
         return {Severity::warning, "peer-dead", whose + " is unreachable, says a router on the way", revive};
 
     // Nothing is wrong with a peer that only listens, and has been sent nothing that wants an answer.
-    const bool is_owed = is_unanswered(peer, "asked-ago");
     const Severity severity = is_owed ? Severity::warning : Severity::note;
     const std::string unless = is_owed ? "" : "unless traffic is meant to go one way, ";
     if (!answers_probes && control != Response::closed && neighbour != true) {

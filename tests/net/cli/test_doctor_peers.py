@@ -1,4 +1,6 @@
 """`doctor` on traffic that is being lost: silent peers, and drops that rise."""
+import re
+
 import pytest
 from scapy.layers.inet6 import ICMPv6ND_RA, IPv6
 from scapy.layers.l2 import Ether
@@ -147,3 +149,29 @@ def test_the_fixes_for_a_device_a_bridge_and_an_address(lab):
     a.sysctl("net.ipv6.conf.blue.disable_ipv6", 1)
     apply_fix(a, findings(near, "ipv6")[0].fix)
     assert findings(near, "ipv6") == []
+
+
+def test_one_way_traffic_through_a_firewall_that_keepalives_hold_open(lab):
+    a, b = lab.pair()
+    b.nft("table inet t { chain in { type filter hook input priority 0; "
+          'iifname "u" meta l4proto udp ct state new reject; }; }')
+    near = start(lab, a, 1, **{"source-port": "fixed"})
+    start(lab, b, 2, keepalive="25s")
+    stream = Stream(a, b, "10.2.0.1", rate=50)
+    wait_until(lambda: (near.peer("blue", "site2")["heard-ago"] or 0) > 1.5, "the keepalive to age")
+    assert [each.severity for each in findings(near, *SILENCE)] == ["note"]
+    assert stream.finish().received > 50
+
+
+def test_the_fixes_for_a_loop_and_for_sizes(lab):
+    a, _ = lab.pair()
+    beyond = {"site2": {"rlocs": ["203.0.113.1"], "prefixes": ["10.2.0.0/16"]}}
+    near = start(lab, a, 1, peers=beyond, mtu=1500)
+    a.ip("route add 203.0.113.0/24 dev blue")
+    apply_fix(a, findings(near, "loop")[0].fix, GATEWAY="192.0.2.2")
+    smaller, wider = map(int, re.findall(r"\d+", findings(near, "mtu")[0].fix))
+    near.reload({"tunnels": {"blue": routed(1, peers=beyond, mtu=smaller)}})
+    assert findings(near, "loop", "mtu") == []
+    near.reload({"tunnels": {"blue": routed(1, peers=beyond, mtu=1500)}})
+    a.ip(f"link set u mtu {wider}")
+    assert findings(near, "mtu") == []

@@ -4,7 +4,7 @@ import pytest
 from harness import transfer, wait_until
 from harness.doctoring import findings
 from harness.loss import discard
-from harness.scale import activity
+from harness.scale import activity, hub, spoke, spokes, spread
 from harness.sites import connect, far_address, routed
 
 PROBE = {"interval": "100ms", "misses": 5}
@@ -109,3 +109,13 @@ def test_without_raw_sockets_routers_may_fragment_and_doctor_says_so(lab):
     near = lab.daemon(a, config)
     assert a.ping("10.2.0.1", "-M dont -s 1436")
     assert [each.severity for each in findings(near, "black-hole")] == ["note"]
+
+
+def test_idle_paths_take_turns(lab):
+    a, b = lab.pair()
+    spread(a, b)
+    lab.daemon(b, spoke())
+    near = lab.daemon(a, hub(spokes(1000), probe="{}"))
+    wait_until(lambda: activity(near, "probe-reply-received") > 3000, "three rounds of probes")
+    checks, seconds = activity(near, "size-probe-sent") / 2, near.show()["daemon"]["uptime"] + 2
+    assert 50 < checks <= 50 * seconds
