@@ -21,7 +21,7 @@ install(FILES etc/completions/lispgped.bash DESTINATION ${CMAKE_INSTALL_DATADIR}
 install(FILES etc/completions/_lispgped DESTINATION ${LISPGPED_ZSH_DIR})
 install(FILES etc/lispgped.schema.json DESTINATION ${CMAKE_INSTALL_DATADIR}/lispgped)
 
-file(GLOB examples CONFIGURE_DEPENDS etc/*.yaml)
+file(GLOB examples CONFIGURE_DEPENDS etc/*.yaml etc/*.conf)
 install(FILES ${examples} DESTINATION ${CMAKE_INSTALL_DOCDIR}/examples)
 install(FILES README.md TYPE DOC)
 install(DIRECTORY docs TYPE DOC PATTERN man EXCLUDE)

@@ -30,6 +30,11 @@ public:
     RoutePlan plan() {
         if (settings_.routes && settings_.mode == config::Mode::tun) add_prefixes();
         for (const wire::Prefix& address : settings_.addresses) add_address(address);
+        const auto is_link_local = [this](const wire::Prefix& each) {
+            return each.address == tunnel_.link_local;
+        };
+        if (tunnel_.link_local && std::ranges::none_of(settings_.addresses, is_link_local))
+            add_address({*tunnel_.link_local, 64});
         sort_and_merge(plan_.addresses);
         sort_and_merge(plan_.routes);
         sort_and_merge(plan_.throws);

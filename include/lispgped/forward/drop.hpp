@@ -11,6 +11,7 @@
     X(unknown_iid, "unknown-iid", "no tunnel has this destination address, port and IID")                     \
     X(unknown_source, "unknown-source", "the outer source is not an RLOC of any peer of the tunnel")          \
     X(spoofed_source, "spoofed-source", "the inner source does not belong to the peer that sent it")          \
+    X(router_advertisement, "router-advertisement", "a peer of a tun sent one, which could reconfigure us")   \
     X(encrypted, "encrypted", "the KK bits are set; LISP encryption is not supported")                        \
     X(unknown_version, "unknown-version", "a draft-lewis-02 header has a version other than 0")               \
     X(oam, "oam", "a draft-lewis-02 OAM packet, which is never delivered")                                    \

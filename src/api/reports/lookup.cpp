@@ -5,9 +5,11 @@
 #include <charconv>
 
 #include "lispgped/api/reports/groups.hpp"
+#include "lispgped/api/reports/kernel_routes.hpp"
 #include "lispgped/api/reports/report.hpp"
 #include "lispgped/forward/outbound/route.hpp"
 #include "lispgped/forward/outbound/shims.hpp"
+#include "lispgped/forward/routers/on_link.hpp"
 #include "lispgped/host/udp/socket.hpp"
 
 // Asks the functions that the workers ask, so that the answer cannot differ from what packets get.
@@ -24,6 +26,8 @@ struct Looked {
     std::string match;
     /// The groups of the address and of the source, if they are members here.
     const forward::Group *group = nullptr, *source_group = nullptr;
+    /// Of a route of the kernel's: the fraction of flows that each next hop's peer gets.
+    std::map<const forward::Peer*, double> shares;
 };
 
 std::optional<std::uint32_t> lookup_number(std::string_view text, std::uint32_t largest) {
@@ -43,8 +47,17 @@ std::optional<std::uint32_t> lookup_number(std::string_view text, std::uint32_t 
 Looked look_up_ip(const forward::Tunnel& tunnel, std::string_view text) {
     const auto address = wire::IpAddress::parse(text);
     if (!address) refuse_address(tunnel, text, "an IP address");
-    Looked looked{route_address(tunnel, *address),
+    const auto now = std::chrono::steady_clock::now();
+    Looked looked{forward::is_link_scoped(*address) ? route_on_link(tunnel, *address)
+                                                    : route_address(tunnel, *address, 0, now),
                   address->is_ipv4() ? wire::NextProtocol::ipv4 : wire::NextProtocol::ipv6};
+    if (looked.route.reason == RouteReason::learned_station) looked.match = address->to_string();
+    if (looked.route.reason == RouteReason::kernel) {
+        const auto& route = *kernel_route_for(tunnel, *address);
+        looked.match = route.prefix.to_string();
+        looked.shares = shares_of_next_hops(tunnel, tunnel.kernel_routes->hops_of(route), now);
+    }
+    if (!looked.match.empty()) return looked;
     const auto* entry = tunnel.configured->prefixes.match(*address);
     if (looked.route.reason != RouteReason::configured) entry = tunnel.learned->prefixes.match(*address);
     if (looked.route.reason == RouteReason::unresolved) entry = tunnel.mapping->resolve.match(*address);
@@ -98,6 +111,8 @@ Explanation explain(RouteReason reason) {
     switch (reason) {
         case RouteReason::configured:
             return {"configured", "{} is the best match in the configuration"};
+        case RouteReason::kernel:
+            return {"kernel", "the kernel routes {} via an address of the peer"};
         case RouteReason::learned_station:
             return {"learned", "{} was learned from this peer's frames"};
         case RouteReason::mapped:
@@ -163,6 +178,7 @@ Json locator_row(const forward::Tunnel& tunnel, const forward::Peer& peer, const
     row["share"] = chosen != nullptr
                        ? share_of(peer, locator, *chosen, tunnel.settings->mode != config::Mode::tun)
                        : 0.0;
+    if (looked.shares.size() > 1) row["share"] = row["share"].get<double>() * looked.shares.at(&peer);
     add_header(row, tunnel, peer, locator, looked);
     return row;
 }
@@ -178,8 +194,11 @@ std::optional<forward::Drop> drop_towards(const forward::Tunnel& tunnel, const f
 }
 
 std::vector<const forward::Peer*> receivers(const forward::Tunnel& tunnel, const Looked& looked) {
-    if (looked.route.peer != nullptr) return {looked.route.peer};
     std::vector<const forward::Peer*> peers;
+    if (looked.route.peer != nullptr) peers.push_back(looked.route.peer);
+    for (const auto& [peer, share] : looked.shares) {
+        if (peer != looked.route.peer) peers.push_back(peer);
+    }
     if (looked.route.reason != RouteReason::flood) return peers;
     for (const auto& directory : {tunnel.configured, tunnel.learned}) {
         for (const auto& [index, only_vid] : directory->flood_list) {

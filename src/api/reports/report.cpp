@@ -6,6 +6,7 @@
 #include <algorithm>
 
 #include "lispgped/api/reports/groups.hpp"
+#include "lispgped/api/reports/kernel_routes.hpp"
 #include "lispgped/api/reports/paths.hpp"
 #include "lispgped/config/names.hpp"
 #include "lispgped/host/udp/fragmenter.hpp"
@@ -55,6 +56,7 @@ Json tunnel_row(const forward::Tunnel& tunnel, const plan::Condition& condition)
     row["group-refusals"] = report_group_refusals(tunnel);
     row["state"] = states[static_cast<std::size_t>(condition.state)];
     row["why"] = condition.why.empty() ? Json() : Json(condition.why);
+    add_kernel_routes(row, tunnel);
     return row;
 }
 
@@ -127,6 +129,7 @@ Stream route_rows(Moment moment) {
     for (const forward::Tunnel& tunnel : moment->tables->tunnels) {
         for (const auto& entry : tunnel.configured->prefixes.entries())
             co_yield commas.before(route_row(tunnel, entry));
+        for (KernelRouteRows rows(tunnel); rows.has_more();) co_yield commas.before(rows.next());
         for (const config::Peer& peer : tunnel.settings->peers) {
             for (const config::ServicePath& path : peer.paths)
                 co_yield commas.before(route_row(tunnel, peer, path));

@@ -1,6 +1,8 @@
 #include <fmt/core.h>
 #include <nlohmann/json.hpp>
 
+#include <algorithm>
+
 #include "lispgped/cli/views/table.hpp"
 #include "lispgped/cli/views/units.hpp"
 #include "lispgped/cli/views/views.hpp"
@@ -50,6 +52,8 @@ std::string draw_kind(const MappingKind& kind, const Json& mappings) {
 
 std::string draw_routes(const Json& routes) {
     if (routes.empty()) return "No routes.\n";
+    const bool has_origins =
+        std::ranges::any_of(routes, [](const Json& route) { return route.contains("via"); });
     std::vector<Row> rows;
     for (const Json& route : routes) {
         std::string destination = text_of(route.at("prefix"));
@@ -58,8 +62,13 @@ std::string draw_routes(const Json& routes) {
                                       route.at("si").is_null() ? "any SI" : "SI " + text_of(route.at("si")));
         }
         rows.push_back({text_of(route.at("tunnel")), destination, text_of(route.at("peer"))});
+        if (has_origins)
+            rows.back().emplace_back(route.contains("via") ? "kernel, via " + text_of(route.at("via"))
+                                                           : "file");
     }
-    return draw_table({{"TUNNEL"}, {"DESTINATION"}, {"PEER"}}, rows);
+    std::vector<Column> columns{{"TUNNEL"}, {"DESTINATION"}, {"PEER"}};
+    if (has_origins) columns.push_back({"FROM"});
+    return draw_table(columns, rows);
 }
 
 std::string draw_macs(const Json& macs) {

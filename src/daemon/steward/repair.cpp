@@ -90,6 +90,7 @@ void Steward::look_again_at(const std::set<std::string>& tunnels) {
 void Steward::doubt_everything() {
     underlay_.doubt_everything();
     routing_.doubt_everything();
+    foreign_routes_.doubt_everything();
     bridging_.bridges().doubt_everything();
     for (const auto& [name, record] : records_) doubtful_.insert(name);
     for (const forward::Tunnel& tunnel : tables_->tunnels) doubtful_.insert(tunnel.name());
@@ -116,7 +117,8 @@ void Steward::repair() {
     attempts_.run("", [&] {
         has_moved = underlay_.refresh();
         hear_names();
-        if (!has_moved && doubtful_.empty() && news_.renamed.empty() && news_.remapped.empty()) {
+        if (!has_moved && doubtful_.empty() && news_.renamed.empty() && news_.remapped.empty() &&
+            !foreign_routes_.has_news()) {
             routing_.apply(attempts_, [this](const host::Change& change) {
                 if (underlay_.hear(change)) schedule_repair();
             });

@@ -5,6 +5,7 @@
 #include "lispgped/daemon/log.hpp"
 #include "lispgped/host/machine.hpp"
 #include "lispgped/plan/device.hpp"
+#include "lispgped/plan/next_hops.hpp"
 
 namespace lispgped::daemon {
 namespace {
@@ -37,6 +38,7 @@ Steward::Steward(boost::asio::io_context& io, datapath::Crew& crew, datapath::Dr
       ports_(crew.size(), store_),
       interfaces_(crew.size(), netlink_, store_),
       routing_(netlink_),
+      foreign_routes_(io, netlink_, [this] { schedule_repair(); }),
       underlay_(netlink_, [this](const host::Link& link) { return own_links_.contains(link.index); }),
       names_(io, [this] { schedule_repair(); }),
       builder_(crew.size(), host::random_number(),
@@ -110,6 +112,10 @@ void Steward::converge(const config::Shared& settings, bool has_moved) {
         has_moved = pass < most_passes && underlay_.refresh();
         if (!has_moved) break;
     }
+    foreign_routes_.publish(tables, [this](const forward::Tunnel& tunnel) {
+        const auto& device = records_.at(tunnel.name()).facts.device;
+        return device ? device->index : 0;
+    });
     report_hazards(tables, touched);
     ipv6_alarm_.set(between_looks_at_ipv6_mtus);
 
@@ -147,6 +153,9 @@ void Steward::configure_device(forward::Tunnel& tunnel) {
         plan::fitting_mtu(tunnel, has_same_settings ? std::optional(record.fitting_mtu) : std::nullopt);
     tunnel.mtu = plan::device_mtu(settings, facts, record.fitting_mtu);
     tunnel.locator_status = plan::locator_status(settings, facts);
+    static const std::string machine = host::machine_identity();
+    if (!has_same_settings || !tunnel.link_local)
+        tunnel.link_local = plan::link_local_address(tunnel, machine);
 
     const auto staged = staged_.find(tunnel.name());
     if (staged == staged_.end()) return;

@@ -4,6 +4,7 @@
 
 #include "lispgped/forward/inbound/known_shims.hpp"
 #include "lispgped/forward/keepalive.hpp"
+#include "lispgped/forward/routers/on_link.hpp"
 #include "lispgped/wire/data/nsh.hpp"
 #include "lispgped/wire/data/shim.hpp"
 
@@ -90,7 +91,7 @@ std::optional<Drop> read_payload(const Admission& admission, std::optional<NextP
 }
 
 // The peer that the inner source belongs to. Stations move, so only a mapping speaks for one.
-const Peer* owner_of_source(const Admission& admission, const Payload& payload) {
+const Peer* owner_of_source(const Admission& admission, const Arrival& arrival, const Payload& payload) {
     const Tunnel& tunnel = *admission.tunnel;
     if (payload.ethernet) {
         const bool from_configured = admission.peer != nullptr && admission.peer->settings != nullptr;
@@ -98,6 +99,11 @@ const Peer* owner_of_source(const Admission& admission, const Payload& payload) 
                                : tunnel.learned->by_station({admission.vid, payload.ethernet->source});
     }
     if (!payload.ip) return nullptr;
+    if (const auto* route = tunnel.kernel_routes ? kernel_route_for(tunnel, payload.ip->source) : nullptr) {
+        if (const Peer* peer =
+                next_hop_with(tunnel, tunnel.kernel_routes->hops_of(*route), arrival.source.address))
+            return peer;
+    }
     const Peer* configured = tunnel.configured->by_prefix(payload.ip->source);
     return configured != nullptr ? configured : tunnel.learned->by_prefix(payload.ip->source);
 }
@@ -107,9 +113,22 @@ bool is_resolvable(const Tunnel& tunnel, const Payload& payload) {
     return payload.ethernet || (payload.ip && tunnel.mapping->resolve.find(payload.ip->source));
 }
 
+// Only configured peers share the link. False leaves another sender to the usual check.
+bool settles_link_local(const Admission& admission, const Arrival& arrival, Verdict& verdict) {
+    const Peer* sender = neighbour_at(*admission.tunnel, verdict.payload.ip->source);
+    if (sender == nullptr || sender->locator_at(arrival.source.address) == nullptr)
+        sender = admission.peer != nullptr && admission.peer->settings != nullptr ? admission.peer : nullptr;
+    verdict.drop = link_local_fault(*admission.tunnel, sender, verdict.payload);
+    verdict.peer = sender;
+    return verdict.drop || sender != nullptr;
+}
+
 void check_source(const Admission& admission, const Arrival& arrival, Verdict& verdict) {
     const Tunnel& tunnel = *admission.tunnel;
-    const Peer* owner = owner_of_source(admission, verdict.payload);
+    if (has_link_local_source(verdict.payload) && settles_link_local(admission, arrival, verdict))
+        [[unlikely]]
+        return;
+    const Peer* owner = owner_of_source(admission, arrival, verdict.payload);
     if (owner != nullptr && owner->locator_at(arrival.source.address) != nullptr) {
         owner->mark_used();
         verdict.peer = owner;

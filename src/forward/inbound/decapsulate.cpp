@@ -5,6 +5,7 @@
 #include "lispgped/forward/outbound/keepalives.hpp"
 #include "lispgped/forward/outbound/route.hpp"
 #include "lispgped/forward/reachability.hpp"
+#include "lispgped/forward/routers/on_link.hpp"
 
 namespace lispgped::forward {
 namespace {
@@ -210,11 +211,14 @@ std::optional<Drop> Decapsulator::hear_sender(const Admission& admission, const 
     peer.state->contact.heard.mark(context_.now.steady);
     hear_locator(admission, verdict, arrival);
     if (peer.settings != nullptr) {
-        if (!verdict.payload.ethernet) return std::nullopt;
+        if (!verdict.payload.ethernet && !has_link_local_source(verdict.payload)) return std::nullopt;
         if (is_indistinct(*admission.tunnel->configured, arrival.source)) {
             context_.counters.count(Event::indistinct_sender);
-        } else {
+        } else if (verdict.payload.ethernet) {
             learn_station(admission, verdict);
+        } else {
+            const Tunnel& tunnel = *admission.tunnel;
+            tunnel.link_locals->learn(tunnel.configured->peers, peer, verdict.payload.ip->source);
         }
         return std::nullopt;
     }

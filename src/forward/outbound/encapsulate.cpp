@@ -6,6 +6,7 @@
 #include "lispgped/forward/outbound/segment.hpp"
 #include "lispgped/forward/outbound/shims.hpp"
 #include "lispgped/forward/reachability.hpp"
+#include "lispgped/forward/routers/on_link.hpp"
 #include "lispgped/wire/data/icmp.hpp"
 
 namespace lispgped::forward {
@@ -26,7 +27,7 @@ Nanoseconds queue_for(const Peer& peer, std::size_t octets_waiting) {
 Route route_of(const Tunnel& tunnel, const Outbound& packet, Time now) {
     const Payload& payload = packet.payload;
     if (payload.ethernet) return route_station(tunnel, {packet.vid, payload.ethernet->destination}, now);
-    if (payload.ip) return route_address(tunnel, payload.ip->destination);
+    if (payload.ip) return route_address(tunnel, payload.ip->destination, packet.flow, now);
     return route_service_path(tunnel, packet.spi, packet.si);
 }
 
@@ -77,6 +78,8 @@ Encapsulator::Encapsulator(Context& context) : context_(context) {
 void Encapsulator::encapsulate(const Tunnel& tunnel, wire::MutableBytes bytes, const Offload& offload) {
     Outbound& packet = next_packet();
     const auto fault = classify(tunnel, bytes, offload, packet);
+    if (!fault && stays_on_link(packet.payload)) [[unlikely]]
+        return send_on_link(tunnel, packet);
     context_.counters.from_devices.add(packet.cut.count);
     if (fault) return drop(*fault, packet);
     if (loop_guard_.is_our_outer_packet(context_, tunnel, packet.payload)) return drop(Drop::loop, packet);

@@ -9,14 +9,14 @@ constexpr std::size_t max_flood_lines = 1024, lines_for_one_tunnel = 16, max_cop
 
 std::uint64_t line_key(const Tunnel& tunnel, const Outbound& packet) {
     const Payload& payload = packet.payload;
-    const std::uint64_t protocol =
-        std::uint64_t{payload.ethernet->type} << 8 | (payload.ip ? payload.ip->protocol : 0U);
+    const wire::EthernetHeader frame = payload.ethernet.value_or(wire::EthernetHeader{});
+    const std::uint64_t protocol = std::uint64_t{frame.type} << 8 | (payload.ip ? payload.ip->protocol : 0U);
     return static_cast<std::uint32_t>(tunnel.state->id) * lines_for_one_tunnel +
-           wire::mix(wire::mix(0, payload.ethernet->source.bits), protocol) % lines_for_one_tunnel;
+           wire::mix(wire::mix(0, frame.source.bits), protocol) % lines_for_one_tunnel;
 }
 
 std::uint64_t destination_hash(const Outbound& packet) {
-    return wire::mix(0, packet.payload.ethernet->destination.bits);
+    return packet.payload.ethernet ? wire::mix(0, packet.payload.ethernet->destination.bits) : 0;
 }
 
 }  // namespace

@@ -1,5 +1,7 @@
 #include "lispgped/forward/outbound/route.hpp"
 
+#include "lispgped/forward/routers/next_hop.hpp"
+
 namespace lispgped::forward {
 namespace {
 
@@ -38,7 +40,11 @@ const Locator* choose_by_weight(const Peer& peer, std::uint64_t flow, const auto
 
 }  // namespace
 
-Route route_address(const Tunnel& tunnel, const wire::IpAddress& destination) {
+Route route_address(const Tunnel& tunnel, const wire::IpAddress& destination, std::uint64_t flow, Time now) {
+    if (const auto* route = tunnel.kernel_routes ? kernel_route_for(tunnel, destination) : nullptr) {
+        if (const Peer* peer = choose_next_hop(tunnel, tunnel.kernel_routes->hops_of(*route), flow, now))
+            return {Route::Reason::kernel, peer};
+    }
     if (const Peer* peer = tunnel.configured->by_prefix(destination))
         return {Route::Reason::configured, peer};
     if (!tunnel.mapping || !tunnel.mapping->resolve.find(destination) || !destination.is_unicast()) return {};

@@ -72,6 +72,7 @@ Tunnel TableBuilder::build_tunnel(std::shared_ptr<const config::Tunnel> settings
     if (before != nullptr) {
         tunnel.mtu = before->mtu;
         tunnel.mac = before->mac;
+        tunnel.link_local = before->link_local;
         tunnel.locator_status = before->locator_status;
     }
     tunnel.treatment = std::make_shared<Treatment>(wanted.policy);
@@ -80,6 +81,8 @@ Tunnel TableBuilder::build_tunnel(std::shared_ptr<const config::Tunnel> settings
         tunnel.state->bucket.refill();
     if (wanted.mode == config::Mode::tap) tunnel.stations = build_stations(tunnel, before, now);
     tunnel.configured = build_configured(tunnel, before);
+    if (wanted.mode == config::Mode::tun)
+        tunnel.link_locals = std::make_shared<LinkLocals>(tunnel.configured->peers, seed_);
     if (wanted.mapping) tunnel.mapping = build_scope(tunnel, before);
     if (before != nullptr && before->settings->groups == wanted.groups) {
         tunnel.groups = before->groups;
@@ -130,7 +133,7 @@ std::shared_ptr<const Directory> TableBuilder::build_configured(const Tunnel& tu
         for (const wire::Prefix& prefix : peer.prefixes) builder.add_prefix(prefix);
         for (const wire::MacAddress mac : peer.macs) builder.add_station({wire::Vid{0}, mac});
         for (const config::ServicePath& path : peer.paths) builder.add_path(path);
-        if (tunnel.stations) builder.add_to_flood_list(std::nullopt);
+        if (tunnel.settings->mode != config::Mode::nsh) builder.add_to_flood_list(std::nullopt);
     }
     return std::make_shared<Directory>(builder.finish());
 }

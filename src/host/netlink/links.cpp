@@ -166,6 +166,9 @@ void add_address(Netlink& netlink, const Address& address) {
     const std::uint32_t at_once = address.prefix.address.is_ipv4() ? 0 : IFA_F_NODAD;
     request.put_u32(IFA_FLAGS, at_once | (address.prefix_route ? 0 : IFA_F_NOPREFIXROUTE));
     request.put_u8(address_protocol_attribute, route_protocol);
+    // A /31 has none (RFC 3021).
+    if (address.prefix.address.is_ipv4() && address.prefix.length < 31)
+        request.put_address(IFA_BROADCAST, address.prefix.last());
     netlink.demand(request, "add address " + address.prefix.to_string(), EEXIST);
 }
 

@@ -144,7 +144,7 @@ std::optional<int> Netlink::handle(const nlmsghdr& message, const OnReply& on_re
             (message.nlmsg_flags & NLM_F_ACK_TLVS) != 0 ? attributes.string(NLMSGERR_ATTR_MSG) : "";
         return -result.error;
     }
-    if (on_reply) on_reply({message.nlmsg_type, payload});
+    if (on_reply) on_reply({message.nlmsg_type, payload, message.nlmsg_flags});
     return std::nullopt;
 }
 

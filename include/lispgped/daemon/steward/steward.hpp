@@ -2,6 +2,7 @@
 
 #include "lispgped/daemon/names/rloc_names.hpp"
 #include "lispgped/daemon/steward/announcements.hpp"
+#include "lispgped/daemon/steward/foreign_routes.hpp"
 #include "lispgped/daemon/steward/interfaces.hpp"
 #include "lispgped/daemon/steward/ports.hpp"
 #include "lispgped/daemon/steward/retired.hpp"
@@ -96,6 +97,7 @@ private:
     Interfaces interfaces_;
     Bridging bridging_{netlink_};
     Routing routing_;
+    ForeignRoutes foreign_routes_;
     host::Underlay underlay_;
     RlocNames names_;
     forward::TableBuilder builder_;

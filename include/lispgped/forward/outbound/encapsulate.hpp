@@ -38,6 +38,8 @@ private:
     Outbound& next_packet();
     bool dispatch(const Tunnel& tunnel, const Outbound& packet);
     void ask_and_hold(const Tunnel& tunnel, const Outbound& packet);
+    void send_on_link(const Tunnel& tunnel, const Outbound& packet);
+    void solicit(const Tunnel& tunnel, const wire::IpHeader& wanting);
     bool flood(const Tunnel& tunnel, const Outbound& packet);
     std::size_t advance(const Tunnel& tunnel, FloodQueue::Line& line);
     void send_waiting_frames(const Tunnel& tunnel, const Peer& peer, const Outbound& later);

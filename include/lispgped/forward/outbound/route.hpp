@@ -9,6 +9,7 @@ struct Route {
     enum class Reason : std::uint8_t {
         // With a peer.
         configured,
+        kernel,
         learned_station,
         mapped,
         proxy_etr,
@@ -24,7 +25,9 @@ struct Route {
     const Peer* peer = nullptr;
 };
 
-Route route_address(const Tunnel& tunnel, const wire::IpAddress& destination);
+/// `flow` and `now` choose among the next hops of a route of the kernel's.
+Route route_address(const Tunnel& tunnel, const wire::IpAddress& destination, std::uint64_t flow = 0,
+                    Time now = {});
 Route route_station(const Tunnel& tunnel, Station destination, Time now);
 Route route_service_path(const Tunnel& tunnel, std::uint32_t spi, std::uint8_t si);
 

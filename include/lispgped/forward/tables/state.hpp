@@ -37,6 +37,8 @@ struct PeerState {
     TokenBucket bucket;
     std::atomic<std::uint64_t> ioam_sequence{0};
     PathQuality path_quality;
+    /// The low halves of the addresses in fe80::/64 that it has sent from, the newest first; or 0.
+    std::array<std::atomic<std::uint64_t>, 4> link_locals{};
 };
 
 struct TunnelState {
@@ -46,6 +48,7 @@ struct TunnelState {
     Traffic traffic;
     TokenBucket bucket;
     TokenBucket too_big_answers;
+    TokenBucket solicitations;
 };
 
 }  // namespace lispgped::forward

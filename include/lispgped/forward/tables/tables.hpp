@@ -9,6 +9,8 @@
 
 #include "lispgped/config/settings.hpp"
 #include "lispgped/forward/groups/groups.hpp"
+#include "lispgped/forward/tables/kernel_routes.hpp"
+#include "lispgped/forward/tables/link_locals.hpp"
 #include "lispgped/forward/tables/path.hpp"
 #include "lispgped/forward/tables/prefix_table.hpp"
 #include "lispgped/forward/tables/state.hpp"
@@ -130,6 +132,11 @@ struct Tunnel {
     std::shared_ptr<const Groups> groups;
     /// Null unless this is a tap.
     std::shared_ptr<MacTable> stations;
+    /// Null unless this is a tun. It is of the configured peers.
+    std::shared_ptr<LinkLocals> link_locals;
+    /// Null unless the kernel has routes with a next hop through this tun. The steward sets these two.
+    std::shared_ptr<const KernelRoutes> kernel_routes;
+    std::optional<wire::IpAddress> link_local;
     std::shared_ptr<TunnelState> state;
 
     const std::string& name() const { return settings->name; }

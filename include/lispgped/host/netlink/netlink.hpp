@@ -77,6 +77,7 @@ Struct read_struct(wire::Bytes bytes) {
 struct Reply {
     std::uint16_t type = 0;
     wire::Bytes payload;
+    std::uint16_t flags = 0;
 
     template <typename Header>
     std::pair<Header, Attributes> parts() const {
