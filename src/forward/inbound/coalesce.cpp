@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstring>
 
+#include "lispgped/forward/inbound/unfinished.hpp"
 #include "lispgped/forward/outbound/classify.hpp"
 #include "lispgped/wire/checksum.hpp"
 
@@ -193,10 +194,13 @@ bool Coalescer::write_joined(const Run& run) {
 void Coalescer::write_singly(const Run& run) {
     const bool is_nsh = run.tunnel->settings->mode == config::Mode::nsh;
     for (const Packet* packet = run.first; packet != nullptr; packet = packet->next) {
-        const bool written = is_nsh ? context_.io.write(*run.tunnel, {},
-                                                        std::array<wire::Bytes, 2>{
-                                                            nsh_ethernet_header(*run.tunnel), packet->bytes})
-                                    : context_.io.write(*run.tunnel, {}, std::array{packet->bytes});
+        const bool written =
+            is_nsh ? context_.io.write(
+                         *run.tunnel, {},
+                         std::array<wire::Bytes, 2>{nsh_ethernet_header(*run.tunnel), packet->bytes})
+                   : context_.io.write(*run.tunnel,
+                                       unfinished_work(run.ip, packet->bytes, run.ip_at, run.tunnel->mtu),
+                                       std::array{packet->bytes});
         if (!written) {
             context_.counters.count(Drop::device_refused);
             continue;

@@ -8,12 +8,10 @@ from harness.sites import TUN, routed
 
 
 @pytest.mark.parametrize("underlay", [4, 6])
-@pytest.mark.parametrize("offload", ["auto", "off"])
-def test_tcp_passes_both_ways_with_the_kernel(lab, underlay, offload):
-    ours, kernel = lab.pair()
+@pytest.mark.parametrize("offload, link", [("auto", "veth"), ("off", "veth"), ("auto", "plain")])
+def test_tcp_passes_both_ways_with_the_kernel(lab, underlay, offload, link):
+    ours, kernel = lab.pair(kind=link)
     daemon = lab.daemon(ours, {"daemon": {"offload": offload}, "tunnels": {"blue": routed(1, underlay)}})
-    # Otherwise the kernel's packets cross the veth with their inner checksums unfinished.
-    kernel.run("ethtool -K u tx off")
     encapsulation = f"encap {'ip' if underlay == 4 else 'ip6'} id 100 dst {far(1, underlay)} csum dev g"
     kernel.ip("link add g mtu 1444 type vxlan gpe external dstport 4341", "link set g up",
               "address add 10.2.0.1/24 dev g", "address add fd00:2::1/64 dev g nodad",
