@@ -91,6 +91,18 @@ Under *tunnels.NAME*, together with the policy keys.
 *table* (default: *main*)
 	The routing table for those routes: *main*, *default*, or a number other than 255. tun only.
 
+*vrf* (default: none)
+	The device joins this VRF, and the routes go into its table. The tunnel waits while it is missing.
+
+*underlay*
+	How the tunnel's own packets are routed.
+
+*underlay.vrf* (default: none)
+	Send and receive in this VRF, data and control alike. With none, in the one that the daemon runs in.
+
+*underlay.mark* (default: *0*)
+	The firewall mark of all that the tunnel sends, for *ip rule* and nftables. 0 is none.
+
 *mac* (default: *auto*)
 	The device's MAC address. *auto* derives a stable one from the host and the tunnel. tap and nsh only.
 

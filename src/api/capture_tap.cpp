@@ -93,7 +93,7 @@ wire::IpAddress Capture::source_towards(const datapath::CaptureHeader& packet) {
     }
     const auto [known, is_new] = sources_.try_emplace(packet.outer.destination.address);
     if (is_new) {
-        const auto path = host::socket_path(packet.outer.destination, std::nullopt);
+        const auto path = host::socket_path(packet.outer.destination, std::nullopt, {});
         known->second = path ? path->source : packet.outer.source.address;
     }
     return known->second;

@@ -32,7 +32,7 @@ public:
                     const wire::IpAddress& rloc, const wire::Eid& eid)
         : report_(std::move(report)), row_(row), rloc_(rloc), eid_(eid), socket_(io), timer_(io) {}
 
-    void start(const std::optional<host::SocketPath>& path) {
+    void start(const std::optional<host::SocketPath>& path, const forward::Domain& domain) {
         if (!path) return finish("no route to this RLOC, or our local address is missing");
         kernel_mtu_ = path->mtu;
         source_ = path->source;
@@ -42,6 +42,8 @@ public:
         boost::system::error_code error;
         socket_.open(remote.protocol(), error);
         if (!error) socket_.non_blocking(true, error);
+        if (!error && !host::enter_domain(socket_.native_handle(), domain))
+            error.assign(errno, boost::system::system_category());
         if (!error) socket_.bind(to_udp_endpoint({source_, 0}), error);
         if (!error) socket_.connect(remote, error);
         if (error) return finish("cannot send: " + error.message());
@@ -151,8 +153,10 @@ void measure_peer(boost::asio::io_context& io, const forward::Tunnel& tunnel, co
         if (!locator.endpoint.address.is_unicast()) continue;
         boost::asio::post(io, [measurement = std::make_shared<RlocMeasurement>(io, report, report->missing++,
                                                                                locator.endpoint.address, eid),
-                               path = host::socket_path(locator.endpoint, locator.path().local)] {
-            measurement->start(path);
+                               domain = locator.path().way().domain,
+                               path = host::socket_path(locator.endpoint, locator.path().local,
+                                                        locator.path().way().domain)] {
+            measurement->start(path, domain);
         });
     }
     if (report->missing == 0) boost::asio::post(io, [report] { report->done(std::move(report->rows)); });

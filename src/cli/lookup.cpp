@@ -18,6 +18,14 @@ std::string spaced_octets(std::string_view hex) {
     return spaced;
 }
 
+std::string taker_text(const Json& taker) {
+    if (taker.at("route").is_null()) return "the host has no route for it, or one that refuses it";
+    return fmt::format(
+        "the host sends it{} instead, by its route {} in table {}",
+        taker.at("device").is_null() ? " elsewhere" : " to " + printable(text_of(taker.at("device"))),
+        text_of(taker.at("route")), text_of(taker.at("table")));
+}
+
 std::string rloc_use(const Json& rloc) {
     const double share = rloc.at("share");
     std::string text = fmt::format("{}, priority {}, weight {}", rloc_text(rloc),
@@ -53,6 +61,8 @@ std::string draw_lookup(const Json& lookup) {
                                                   group.is_null() ? "no group" : "group " + text_of(group))));
     }
     text += lookup_line("why", text_of(lookup.at("why")));
+    if (const Json taker = lookup.value("taken-by", Json()); !taker.is_null())
+        text += lookup_line("taken", taker_text(taker), Style::bad);
     Json peer = lookup.at("peer");
     if (!peer.is_null()) text += lookup_line("peer", text_of(peer), Style::bold);
     for (const Json& rloc : lookup.at("rlocs")) {

@@ -151,6 +151,8 @@ json tunnel_json(const Tunnel& tunnel) {
     object["addresses"] = json_list(tunnel.addresses, as_text);
     object["mtu"] = json_or("auto", tunnel.mtu);
     object["source-check"] = name(tunnel.source_check);
+    object["vrf"] = json_or(nullptr, tunnel.vrf);
+    object["underlay"] = {{"vrf", json_or(nullptr, tunnel.underlay.vrf)}, {"mark", tunnel.underlay.mark}};
     if (tunnel.mode == Mode::tun) {
         object["routes"] = tunnel.routes;
         object["table"] = tunnel.table == main_table ? json("main") : json(tunnel.table);

@@ -10,30 +10,39 @@ namespace {
 // Twice the probes that one turn sends, so that their answers do not pile up.
 constexpr std::size_t arrivals_for_one_turn = 2 * mapping::Prober::turn;
 
-std::vector<const host::ControlSocket*> overlapping(const wire::IpAddress& address,
+// A socket outside the VRFs stands in the way of those in any.
+std::vector<const host::ControlSocket*> overlapping(unsigned vrf, const wire::IpAddress& address,
                                                     const ControlPort::Sockets& held) {
     std::vector<const host::ControlSocket*> found;
-    // The wildcard sorts first in its family.
-    for (auto at = held.lower_bound(wire::IpAddress::any(address.family()));
-         at != held.end() && at->first.family() == address.family(); ++at) {
-        if (!address.is_unspecified() && !at->first.is_unspecified()) break;
-        found.push_back(at->second.get());
+    for (const auto& [place, socket] : held) {
+        const auto& [its_vrf, other] = place;
+        if ((vrf == its_vrf || vrf == 0 || its_vrf == 0) && other.family() == address.family() &&
+            (other == address || other.is_unspecified() || address.is_unspecified()))
+            found.push_back(socket.get());
     }
     return found;
 }
 
 }  // namespace
 
-ControlPort::Sockets ControlPort::open(const config::Shared& settings, const Sockets& held) {
-    Sockets sockets;
-    for (const wire::IpAddress& address : mapping::control_addresses(settings)) {
-        try {
-            sockets.emplace(address, held.contains(address) ? held.at(address)
-                                                            : std::make_shared<host::ControlSocket>(
-                                                                  address, overlapping(address, held)));
-        } catch (const std::system_error& failure) {
-            // A kernel without IPv6 still serves IPv4.
-            if (failure.code().value() != EAFNOSUPPORT) throw;
+ControlPort::Sockets ControlPort::open(const config::Shared& settings, const Sockets& held,
+                                       const DomainOf& domain_of) {
+    std::map<unsigned, config::Shared> by_vrf{{0, {.map_server = settings.map_server}}};
+    for (const auto& tunnel : settings.tunnels) by_vrf[domain_of(*tunnel).vrf].tunnels.push_back(tunnel);
+    by_vrf.erase(forward::Domain::missing_vrf);
+    Sockets sockets, all = held;
+    for (const auto& [vrf, users] : by_vrf) {
+        for (const wire::IpAddress& address : mapping::control_addresses(users)) {
+            const std::pair place{vrf, address};
+            try {
+                if (!all.contains(place))
+                    all.emplace(place, std::make_shared<host::ControlSocket>(address, vrf,
+                                                                             overlapping(vrf, address, all)));
+                sockets.emplace(place, all.at(place));
+            } catch (const std::system_error& failure) {
+                // A kernel without IPv6 still serves IPv4.
+                if (failure.code().value() != EAFNOSUPPORT) throw;
+            }
         }
     }
     return sockets;
@@ -43,9 +52,9 @@ ControlPort::ControlPort()
     : poll_(host::Descriptor::opened(epoll_create1(EPOLL_CLOEXEC), "make an epoll set")) {}
 
 void ControlPort::add(const Sockets& sockets) {
-    for (const auto& [address, socket] : sockets) {
+    for (const auto& [place, socket] : sockets) {
         epoll_event wanted{.events = EPOLLIN, .data = {.ptr = socket.get()}};
-        if (sockets_.emplace(address, socket).second &&
+        if (sockets_.emplace(place, socket).second &&
             epoll_ctl(fd(), EPOLL_CTL_ADD, socket->fd(), &wanted) != 0)
             host::fail("watch UDP 4342");
     }
@@ -69,7 +78,8 @@ void ControlPort::receive(mapping::Context& context, mapping::ControlPlane& plan
         for (; allowance != 0; --allowance) {
             const auto received = socket.receive(buffer_);
             if (!received) break;
-            if (received->to) plane.receive(context, {received->from, *received->to, received->octets});
+            if (received->to)
+                plane.receive(context, {received->from, *received->to, received->octets, socket.vrf()});
         }
         has_heard_all &= allowance != 0;
         if (socket.take_overflow()) context.deaf_at = std::chrono::steady_clock::now();
@@ -80,11 +90,16 @@ void ControlPort::receive(mapping::Context& context, mapping::ControlPlane& plan
 int ControlPort::send(const mapping::Datagram& datagram) {
     // The socket bound to the datagram's source, or else the likeliest of its family.
     const wire::Family family = datagram.to.address.family();
-    auto socket =
-        datagram.from && datagram.from->family() == family ? sockets_.find(*datagram.from) : sockets_.end();
-    if (socket == sockets_.end()) socket = sockets_.lower_bound(wire::IpAddress::any(family));
-    if (socket == sockets_.end() || socket->first.family() != family) return EADDRNOTAVAIL;
-    return socket->second->send(datagram.from, datagram.to, datagram.octets, datagram.whole);
+
+    const forward::Domain domain = datagram.domain.value_or(forward::Domain{});
+    auto socket = datagram.from && datagram.from->family() == family
+                      ? sockets_.find({domain.vrf, *datagram.from})
+                      : sockets_.end();
+    if (socket == sockets_.end()) socket = sockets_.lower_bound({domain.vrf, wire::IpAddress::any(family)});
+    if (socket == sockets_.end() || socket->first.first != domain.vrf ||
+        socket->first.second.family() != family)
+        return EADDRNOTAVAIL;
+    return socket->second->send(datagram.from, datagram.to, datagram.octets, datagram.whole, domain);
 }
 
 }  // namespace lispgped::daemon

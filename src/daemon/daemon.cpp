@@ -3,6 +3,7 @@
 #include <nlohmann/json.hpp>
 
 #include <algorithm>
+#include <system_error>
 
 #include "lispgped/config/difference.hpp"
 #include "lispgped/config/names.hpp"
@@ -40,6 +41,7 @@ Daemon::Daemon(boost::asio::io_context& io, RunOptions options)
           service_.io(), [this] { return totals(); }, crew_.summons().wants_news),
       steward_(io, crew_, meter_, host::TableClaim::usual_for(socket_path_),
                [this](bool has_moved) {
+                   if (has_moved) follow_vrfs();
                    brief_liveness();
                    if (has_moved) liveness_.reconsider();
                    publish();
@@ -92,13 +94,28 @@ void Daemon::shut_down() {
 
 void Daemon::take_up(const config::Shared& next) {
     move_metrics(next.daemon.metrics);
-    ControlPort::Sockets sockets = ControlPort::open(next, control_sockets_);
+    ControlPort::Sockets sockets = open_control_sockets(next);
     steward_.apply(next);
     settings_ = next;
     control_sockets_.swap(sockets);
+    // One may have come or gone meanwhile.
+    follow_vrfs();
     brief_liveness();
     log::set_level(next.daemon.log_level);
     post(service_.io(), [this, wanted = next.daemon.log_ecn] { drop_log_.set_log_ecn(wanted); });
+}
+
+ControlPort::Sockets Daemon::open_control_sockets(const config::Shared& settings) {
+    return ControlPort::open(settings, control_sockets_,
+                             [this](const config::Tunnel& tunnel) { return steward_.domain_of(tunnel); });
+}
+
+void Daemon::follow_vrfs() {
+    try {
+        control_sockets_ = open_control_sockets(settings_);
+    } catch (const std::system_error& failure) {
+        log::warning("{}; fix: free the port, and reload", failure.what());
+    }
 }
 
 void Daemon::brief_liveness() {

@@ -26,12 +26,12 @@ Liveness::Liveness(boost::asio::io_context& owner, datapath::Crew& crew, const h
       link_changes_(thread_.io(), links_.fd(), [this] { hear_links(); }),
       summoned_(thread_.io(), crew.summons().doorbell.fd(), [this] { turn([this] { hear_workers(); }); }) {
     // A socket finds a route without the kernel's routing lock, which netlink would wait for.
-    context_.route_source = [](const wire::IpAddress& remote) {
-        const auto path = host::socket_path({remote, wire::control_port}, std::nullopt);
+    context_.route_source = [](const wire::IpAddress& remote, const forward::Domain& domain) {
+        const auto path = host::socket_path({remote, wire::control_port}, std::nullopt, domain);
         return path ? std::optional(path->source) : std::nullopt;
     };
     context_.kernel_mtu = [](const forward::Path& path) {
-        const auto found = host::socket_path(path.remote, path.local);
+        const auto found = host::socket_path(path.remote, path.local, path.way().domain);
         return found ? std::optional(found->mtu) : std::nullopt;
     };
 }

@@ -62,6 +62,7 @@ public:
         ++context.generation;
         if (wiring->devices != wiring_->devices) watch_devices(*wiring);
         if (wiring->listeners != wiring_->listeners) watch_sockets(*wiring);
+        transmitter_.set_domains(wiring->domains);
         transmitter_.set_offload(wiring->offload);
         context.tables = wiring->tables.get();
         context.observer = wiring->observers.empty() ? nullptr : wiring->observers.at(context.worker).get();

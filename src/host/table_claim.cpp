@@ -5,6 +5,7 @@
 
 #include <cerrno>
 #include <cstddef>
+#include <thread>
 
 #include "lispgped/wire/hash.hpp"
 
@@ -32,6 +33,13 @@ std::uint32_t TableClaim::usual_for(const std::string& socket_path) {
 
 bool TableClaim::is_claimed(std::uint32_t table) {
     return use_claim(connect, open_claim_socket(), table);
+}
+
+Descriptor TableClaim::take_turn_at_rules() {
+    Descriptor socket = open_claim_socket();
+    for (int tries = 0; tries < 100 && !use_claim(bind, socket, 0); ++tries)
+        std::this_thread::sleep_for(std::chrono::milliseconds(2));
+    return socket;
 }
 
 TableClaim::TableClaim(std::uint32_t wanted, const std::function<bool(std::uint32_t)>& in_use)

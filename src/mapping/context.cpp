@@ -41,9 +41,9 @@ std::uint64_t random_nonce() {
 }
 
 std::optional<wire::IpAddress> Context::source_towards(const wire::IpAddress& remote,
-                                                       std::vector<wire::IpAddress> ours,
-                                                       unsigned turn) const {
-    const std::optional<wire::IpAddress> routed = route_source(remote);
+                                                       std::vector<wire::IpAddress> ours, unsigned turn,
+                                                       const forward::Domain& domain) const {
+    const std::optional<wire::IpAddress> routed = route_source(remote, domain);
     if (ours.empty()) return routed;
     std::erase_if(ours, [&](const wire::IpAddress& address) { return address.family() != remote.family(); });
     if (ours.empty()) return std::nullopt;

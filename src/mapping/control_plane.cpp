@@ -14,7 +14,9 @@ bool needs_control_port(const config::Tunnel& tunnel) {
 LocalTunnel local_tunnel(const forward::Tunnel& tunnel) {
     std::vector<wire::IpAddress> local = tunnel.settings->local;
     if (tunnel.settings->mapping) std::ranges::sort(local);  // the order of its locator status bits
-    LocalTunnel view{tunnel.settings};
+    LocalTunnel view{.settings = tunnel.settings, .domain = tunnel.domain};
+    if (tunnel.mapping && !tunnel.mapping->servers.empty())
+        view.domain = tunnel.mapping->servers.front().path().way().domain;
     for (std::size_t i = 0; i < local.size(); ++i) {
         if (i >= 32 || (tunnel.locator_status >> i & 1) != 0) view.working.push_back(local[i]);
     }
@@ -53,12 +55,17 @@ Briefing::Briefing(const Briefing& before, const config::Shared& settings,
     has_only_learned =
         sites == before.sites &&
         std::ranges::equal(before.tables->tunnels, tables->tunnels, [](const auto& old, const auto& now) {
-            return old.settings == now.settings && old.locator_status == now.locator_status;
+            return old.settings == now.settings && old.locator_status == now.locator_status &&
+                   old.domain == now.domain;
         });
 }
 
 void ControlPlane::take_up(Context& context, const Briefing& briefing) {
     tables_ = briefing.tables;
+    steered_.clear();
+    for (const forward::Tunnel& tunnel : tables_->tunnels) {
+        if (tunnel.domain.mark != 0 || tunnel.has_pinned_way) steered_.push_back(&tunnel);
+    }
     prober_.order(briefing.probes);
     if (briefing.has_only_learned) return;
     if (!briefing.sites) server_.reset();
@@ -90,8 +97,8 @@ void ControlPlane::ask(Context& context, const forward::Query& query) {
 
     using Kind = forward::Query::Kind;
     if (query.kind == Kind::not_ours || query.kind == Kind::stale_version) {
-        const auto from = context.source_towards(query.rloc, itr.tunnel().working, 0);
-        return etr_.correct(context, {{query.rloc, wire::control_port}, from, remote}, local);
+        const auto from = context.source_towards(query.rloc, itr.tunnel().working, 0, tunnel->domain);
+        return etr_.correct(context, {{query.rloc, wire::control_port}, from, remote, tunnel->domain}, local);
     }
     // Workers ask until they have the answer, which may be on its way to them.
     const MapCache::Entry* known = itr.cache().find(remote);

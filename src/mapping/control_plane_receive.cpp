@@ -9,7 +9,8 @@ constexpr std::size_t max_reply_octets = 1200;
 
 /// The ITR-RLOC that the request came from, or else the first that we can reach.
 std::optional<Requester> requester_of(const Context& context, const Arrival& arrival,
-                                      const wire::MapRequest& request, std::uint16_t port) {
+                                      const wire::MapRequest& request, std::uint16_t port,
+                                      const forward::Domain& domain) {
     if (port == 0 || port == wire::data_port) return std::nullopt;
     std::vector<wire::IpAddress> rlocs = request.itr_rlocs;
     std::erase_if(rlocs, [&](const wire::IpAddress& rloc) {
@@ -18,10 +19,11 @@ std::optional<Requester> requester_of(const Context& context, const Arrival& arr
     if (std::ranges::count(rlocs, arrival.from.address) > 0) rlocs = {arrival.from.address};
 
     const auto same_family = std::ranges::find(rlocs, arrival.to.family(), &wire::IpAddress::family);
-    if (same_family != rlocs.end()) return Requester{{*same_family, port}, arrival.to, request.source};
+    if (same_family != rlocs.end())
+        return Requester{{*same_family, port}, arrival.to, request.source, domain};
     for (const wire::IpAddress& rloc : rlocs) {
-        if (const auto from = context.route_source(rloc))
-            return Requester{{rloc, port}, from, request.source};
+        if (const auto from = context.route_source(rloc, domain))
+            return Requester{{rloc, port}, from, request.source, domain};
     }
     return std::nullopt;
 }
@@ -33,7 +35,19 @@ void refuse_malformed(Context& context, const Arrival& arrival, wire::ControlErr
 
 }  // namespace
 
+forward::Domain ControlPlane::domain_towards(const wire::IpAddress& remote, unsigned vrf) const {
+    std::optional<forward::Domain> for_strangers;
+    for (const forward::Tunnel* tunnel : steered_) {
+        if (tunnel->domain.vrf != vrf) continue;
+        if (const forward::Peer* peer = tunnel->peer_at({remote, 0}))
+            return peer->locator_at(remote)->path().way().domain;
+        if (tunnel->mapping && !for_strangers) for_strangers = tunnel->domain;
+    }
+    return for_strangers.value_or(forward::Domain{vrf});
+}
+
 void ControlPlane::receive(Context& context, const Arrival& arrival) {
+    const std::size_t sent_before = context.datagrams.size();
     const wire::ControlMessage message = wire::parse_control(arrival.octets);
     if (const auto* error = std::get_if<wire::ControlError>(&message)) {
         refuse_malformed(context, arrival, *error);
@@ -45,6 +59,9 @@ void ControlPlane::receive(Context& context, const Arrival& arrival) {
         on_registration(context, arrival, *registration);
     } else {
         on_encapsulated(context, arrival, std::get<wire::EncapsulatedControl>(message));
+    }
+    for (Datagram& answer : std::span(context.datagrams).subspan(sent_before)) {
+        if (!answer.domain) answer.domain = domain_towards(answer.to.address, arrival.vrf);
     }
 }
 
@@ -66,7 +83,8 @@ void ControlPlane::on_request(Context& context, const Arrival& arrival, const wi
     if (request.dont_reply || (request.solicit && !request.probe)) return;
     if (request.eids.empty()) return context.refuse(Refusal::truncated, sender);
 
-    const auto requester = requester_of(context, arrival, request, inner_port.value_or(arrival.from.port));
+    const auto requester = requester_of(context, arrival, request, inner_port.value_or(arrival.from.port),
+                                        domain_towards(sender, arrival.vrf));
     if (!requester) return context.refuse(Refusal::no_itr_rloc, sender);
     // Probes have an allowance for each path and instance, so that neither a flood of lookups nor a peer's
     // other tunnels can make us look dead.

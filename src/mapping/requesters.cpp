@@ -19,8 +19,11 @@ void send_solicit(Context& context, const Requester& requester, const wire::Eid&
                                    .source = changed.first_host(),
                                    .itr_rlocs = {*requester.asked},
                                    .eids = {requester.source.value_or(changed)}};
-    context.send(Activity::smr_sent,
-                 {requester.asked, {requester.itr.address, wire::control_port}, encode(request)});
+    context.send(Activity::smr_sent, {requester.asked,
+                                      {requester.itr.address, wire::control_port},
+                                      encode(request),
+                                      {},
+                                      requester.domain});
 }
 
 unsigned Requesters::remember(Context& context, const wire::Eid& answer, const Requester& requester,

@@ -22,7 +22,7 @@ class Conversation {
 public:
     Conversation() {
         context_.now = start_time;
-        context_.route_source = [](const wire::IpAddress& remote) {
+        context_.route_source = [](const wire::IpAddress& remote, const auto&) {
             return std::optional(local_address(remote));
         };
         const auto tables = site_tables();

@@ -186,6 +186,13 @@ struct Learning {
     bool operator==(const Learning&) const = default;
 };
 
+struct Underlay {
+    /// None: the one that the daemon runs in.
+    std::optional<std::string> vrf;
+    std::uint32_t mark = 0;
+    auto operator<=>(const Underlay&) const = default;
+};
+
 struct Tunnel {
     std::string name;
     Mode mode = Mode::tun;
@@ -197,6 +204,8 @@ struct Tunnel {
     std::optional<unsigned> mtu;
     bool routes = true;
     std::uint32_t table = main_table;
+    std::optional<std::string> vrf;
+    Underlay underlay;
     std::optional<std::string> bridge;
     std::map<wire::Vid, wire::Iid> vlans;
     /// Of a tap or nsh device. None: derived from the host and the tunnel.

@@ -10,10 +10,12 @@ namespace lispgped::daemon {
 /// UDP 4342, on all the addresses that need it.
 class ControlPort {
 public:
-    using Sockets = std::map<wire::IpAddress, std::shared_ptr<host::ControlSocket>>;
+    using DomainOf = std::function<forward::Domain(const config::Tunnel&)>;
+    /// By VRF and address.
+    using Sockets = std::map<std::pair<unsigned, wire::IpAddress>, std::shared_ptr<host::ControlSocket>>;
 
     /// Those that the settings need, from `held` or new. Throws. Any thread may call it.
-    static Sockets open(const config::Shared& settings, const Sockets& held);
+    static Sockets open(const config::Shared& settings, const Sockets& held, const DomainOf& domain_of);
 
     ControlPort();
     /// Readable when any socket is.

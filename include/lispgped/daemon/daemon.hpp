@@ -40,6 +40,8 @@ private:
     std::vector<std::string> changes_that_need_restart(const config::Daemon& next) const;
     void take_up(const config::Shared& next);
     void move_metrics(const std::optional<wire::Endpoint>& endpoint);
+    ControlPort::Sockets open_control_sockets(const config::Shared& settings);
+    void follow_vrfs();
     void brief_liveness();
     void publish();
     void feed_watchdog();

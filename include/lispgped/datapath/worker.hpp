@@ -1,6 +1,7 @@
 #pragma once
 
 #include <future>
+#include <set>
 
 #include "lispgped/forward/observer.hpp"
 #include "lispgped/forward/outbound/silent_hosts.hpp"
@@ -17,6 +18,8 @@ struct Wiring {
     /// By tunnel. Null while a tunnel has no device.
     std::vector<std::shared_ptr<host::Device>> devices;
     std::vector<std::shared_ptr<host::Listener>> listeners;
+    /// Those that tunnels send in.
+    std::set<forward::Domain> domains;
     bool offload = false;
     host::Device::Offloads device_offloads;
     /// By worker; or none.

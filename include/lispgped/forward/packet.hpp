@@ -88,6 +88,8 @@ struct Arrival {
     std::uint8_t ttl = 0;
     /// Known over IPv6 only; over IPv4 it is always acceptable.
     bool zero_checksum = false;
+    /// See Domain::vrf.
+    unsigned vrf = 0;
 };
 
 }  // namespace lispgped::forward

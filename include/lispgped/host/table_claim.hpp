@@ -17,6 +17,9 @@ public:
     /// The same at each start, so that the next daemon finds what a killed one left.
     static std::uint32_t usual_for(const std::string& socket_path);
     static bool is_claimed(std::uint32_t table);
+    /// Keeps other daemons from changing rules while it is held. It waits a moment at most, and then goes
+    /// without.
+    static Descriptor take_turn_at_rules();
 
     /// The first from `wanted` on that is neither claimed nor `in_use`.
     TableClaim(std::uint32_t wanted, const std::function<bool(std::uint32_t)>& in_use);

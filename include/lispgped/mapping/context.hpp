@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "lispgped/config/settings.hpp"
+#include "lispgped/forward/tables/domain.hpp"
 #include "lispgped/forward/tables/path.hpp"
 #include "lispgped/mapping/counters.hpp"
 #include "lispgped/mapping/timing.hpp"
@@ -21,6 +22,8 @@ struct Arrival {
     wire::Endpoint from;
     wire::IpAddress to;
     wire::Bytes octets;
+    /// See forward::Domain::vrf.
+    unsigned vrf = 0;
 };
 
 /// A datagram to send from port 4342.
@@ -31,6 +34,8 @@ struct Datagram {
     std::vector<std::uint8_t> octets;
     /// Of a probe, for Prober::excuse().
     std::optional<std::uint64_t> probe_nonce;
+    /// An answer to an arrival may leave it out.
+    std::optional<forward::Domain> domain;
     /// It tests a size, so it must not be fragmented.
     bool whole = false;
 };
@@ -50,7 +55,8 @@ public:
     std::uint64_t wall_clock = 0;
 
     /// The address from which the host would send to a remote one. None without a route.
-    std::function<std::optional<wire::IpAddress>(const wire::IpAddress&)> route_source;
+    std::function<std::optional<wire::IpAddress>(const wire::IpAddress&, const forward::Domain&)>
+        route_source;
     /// The largest packet that the host would send on a path. None without a route.
     std::function<std::optional<unsigned>(const forward::Path&)> kernel_mtu;
 
@@ -80,7 +86,8 @@ public:
     /// Where to send from: one of `ours`, or the host's choice if that is empty. Turn 0 gives the likeliest
     /// to work, and later turns go through the others.
     std::optional<wire::IpAddress> source_towards(const wire::IpAddress& remote,
-                                                  std::vector<wire::IpAddress> ours, unsigned turn) const;
+                                                  std::vector<wire::IpAddress> ours, unsigned turn,
+                                                  const forward::Domain& domain) const;
 
 private:
     void note(Note line);

@@ -67,6 +67,8 @@ public:
     std::size_t registered_eids() const { return server_ ? server_->registrations().size() : 0; }
 
 private:
+    /// That of the tunnel which has this RLOC, or else of one that may learn it.
+    forward::Domain domain_towards(const wire::IpAddress& remote, unsigned vrf) const;
     void on_encapsulated(Context& context, const Arrival& arrival, const wire::EncapsulatedControl& message);
     void on_request(Context& context, const Arrival& arrival, const wire::MapRequest& request,
                     std::optional<std::uint16_t> inner_port);
@@ -77,6 +79,8 @@ private:
     void on_registration(Context& context, const Arrival& arrival, const wire::Registration& message);
 
     std::shared_ptr<const forward::Tables> tables_ = std::make_shared<forward::Tables>();
+    /// Those whose packets a VRF alone does not steer.
+    std::vector<const forward::Tunnel*> steered_;
     std::optional<MapServer> server_;
     Etr etr_;
     std::map<std::string, Itr> itrs_;

@@ -16,6 +16,7 @@ struct Requester {
     std::optional<wire::IpAddress> asked;
     /// An EID of its own, if it gave one.
     std::optional<wire::Eid> source;
+    forward::Domain domain;
 };
 
 /// Who holds which of our answers, so that they can be told of a change by Solicit-Map-Request

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "lispgped/plan/items.hpp"
 #include "lispgped/wire/address.hpp"
 #include "lispgped/wire/identifiers.hpp"
 
@@ -23,6 +24,9 @@ struct Link {
     unsigned mtu = 0;
     /// The index of its bridge, or 0.
     unsigned master = 0;
+    /// Of a VRF and of the links in it: its index and its table.
+    unsigned vrf = 0;
+    std::uint32_t vrf_table = 0;
     wire::MacAddress mac;
     bool up = false;
     bool carrier = false;
@@ -62,6 +66,33 @@ struct Bridge {
 /// Of an address that we are to send from or listen on.
 enum class Presence : std::uint8_t { missing, tentative, link_down, usable };
 
+/// A VRF that a tunnel needs.
+struct WantedVrf {
+    std::string name;
+    /// None while no VRF has that name.
+    std::optional<Link> link;
+};
+
+/// A prefix of a tunnel's, or a part of one, that the host sends elsewhere.
+struct Taken {
+    enum class By : std::uint8_t {
+        /// We leave it to a LAN.
+        lan,
+        route,
+        rule,
+        /// A route or rule that refuses packets.
+        refusal,
+        longer_route,
+    };
+    wire::Prefix prefix;
+    By by{};
+    /// The route that wins.
+    KernelRoute route;
+    /// Empty if it has none, or several.
+    std::string link;
+    bool operator==(const Taken&) const = default;
+};
+
 struct Facts {
     /// The link that has the tunnel's name, whoever's it is.
     std::optional<Link> device;
@@ -71,10 +102,15 @@ struct Facts {
     std::optional<Link> bridge;
     /// That bridge, or else one that the operator has put the device into.
     std::optional<Bridge> bridging;
+    /// The device's, by `vrf` or by `table`, and the underlay's.
+    std::optional<WantedVrf> vrf, underlay_vrf;
     /// For each address in `local`.
     std::map<wire::IpAddress, Presence> local;
     /// Why each of these names of RLOCs has no address.
     std::map<std::string, std::string> unresolved;
+
+    /// The first few.
+    std::vector<Taken> taken;
 
     bool has_own_device() const { return device && device->alias == link_alias; }
 };

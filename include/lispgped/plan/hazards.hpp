@@ -50,8 +50,10 @@ Condition condition_of(const config::Tunnel& tunnel, const Facts& facts);
 // The parts of hazards_of(), without the tunnel's name.
 void add_device_hazards(const config::Tunnel& tunnel, const Facts& facts, Hazards& hazards);
 void add_bridge_hazards(const config::Tunnel& tunnel, const Facts& facts, Hazards& hazards);
+void add_vrf_hazards(const Facts& facts, Hazards& hazards);
 void add_local_hazards(const std::map<wire::IpAddress, Presence>& local, Hazards& hazards);
 void add_underlay_hazards(const forward::Tunnel& tunnel, const Facts& facts, Hazards& hazards);
+void add_route_hazards(const forward::Tunnel& tunnel, const Facts& facts, Hazards& hazards);
 void add_size_hazards(const forward::Tunnel& tunnel, const Facts& facts, Hazards& hazards);
 
 /// Such as `RLOC 192.0.2.2 of peer paris`. Without a peer, it is of the mapping system.

@@ -7,6 +7,7 @@
 #include "lispgped/forward/tables/tables.hpp"
 #include "lispgped/plan/facts.hpp"
 #include "lispgped/plan/items.hpp"
+#include "lispgped/plan/lans.hpp"
 
 namespace lispgped::plan {
 
@@ -24,14 +25,14 @@ struct RoutePlan {
     std::vector<Rule> rules;
 };
 
-/// Every address that outer packets go to, sorted.
+/// Every address that outer packets go to by the underlay, sorted.
 using Guarded = std::vector<wire::IpAddress>;
 Guarded guarded_by(const forward::Tables& tables);
 
 /// A `throw` route has `own_table` as its metric, which tells one daemon's from another's in a table that
 /// they share. A device that is down or absent can have nothing.
 RoutePlan plan_routes(const forward::Tunnel& tunnel, const Facts& facts, const Guarded& guarded,
-                      std::uint32_t own_table);
+                      const Lans& lans, std::uint32_t own_table);
 
 /// Whether the tunnel's plan may depend on any of these addresses being guarded.
 bool may_cover(const forward::Tunnel& tunnel, const Guarded& addresses);

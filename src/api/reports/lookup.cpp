@@ -10,6 +10,7 @@
 #include "lispgped/forward/outbound/route.hpp"
 #include "lispgped/forward/outbound/shims.hpp"
 #include "lispgped/forward/routers/on_link.hpp"
+#include "lispgped/host/netlink/taken.hpp"
 #include "lispgped/host/udp/socket.hpp"
 
 // Asks the functions that the workers ask, so that the answer cannot differ from what packets get.
@@ -171,7 +172,7 @@ const forward::Locator* chosen_locator(const forward::Tunnel& tunnel, const forw
 Json locator_row(const forward::Tunnel& tunnel, const forward::Peer& peer, const forward::Locator& locator,
                  const Looked& looked) {
     const forward::Locator* chosen = chosen_locator(tunnel, peer);
-    const auto now = host::socket_path(locator.endpoint, locator.path().local);
+    const auto now = host::socket_path(locator.endpoint, locator.path().local, locator.path().way().domain);
     Json row = report_locator(peer, locator);
     row["peer"] = peer.name;
     row["source"] = now ? Json(now->source.to_string()) : Json();
@@ -208,6 +209,23 @@ std::vector<const forward::Peer*> receivers(const forward::Tunnel& tunnel, const
     return peers;
 }
 
+/// What keeps the host from sending the address into the tunnel at all; or null.
+Json taker(const forward::Tunnel& tunnel, std::string_view text) {
+    if (tunnel.link == 0 || !plan::routes_for_all(*tunnel.settings, tunnel.vrf != 0)) return nullptr;
+    const auto address = wire::IpAddress::parse(text);
+    const auto prefix = address ? plan::routed_prefix(tunnel, *address) : std::nullopt;
+    if (!prefix) return nullptr;
+    host::Netlink netlink;
+    const auto taken =
+        host::taker_of(netlink, *address, *prefix, tunnel.link, tunnel.vrf, config::main_table);
+    if (!taken) return nullptr;
+    if (taken->by == plan::Taken::By::refusal)
+        return {{"route", nullptr}, {"table", nullptr}, {"device", nullptr}};
+    return {{"route", taken->route.prefix.to_string()},
+            {"table", taken->route.table},
+            {"device", taken->link.empty() ? Json() : Json(taken->link)}};
+}
+
 /// `tables` holds the tunnel for as long as the stream runs.
 Stream locator_rows([[maybe_unused]] std::shared_ptr<const forward::Tables> tables,
                     const forward::Tunnel& tunnel, Looked looked) {
@@ -242,6 +260,7 @@ Stream report_lookup(const Snapshot& snapshot, std::string_view tunnel_name, std
                  {"why", fmt::format(fmt::runtime(explained.why), looked.match)},
                  {"match", looked.match.empty() ? Json() : Json(looked.match)},
                  {"peer", peer != nullptr ? Json(peer->name) : Json()},
+                 {"taken-by", taker(tunnel, address)},
                  {"drop", explained.drop ? Json(describe(*explained.drop).name) : Json()}});
     fields.update(report_membership(tunnel, looked.group));
     fields["from"] = source.empty() ? Json() : Json(source);

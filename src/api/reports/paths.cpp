@@ -60,7 +60,7 @@ Json report_locator(const forward::Peer& peer, const forward::Locator& locator) 
              {"priority", locator.priority},
              {"weight", locator.weight}};
     add_state(row, why_down(locator), locator.path());
-    const auto now = host::socket_path(locator.endpoint, locator.path().local);
+    const auto now = host::socket_path(locator.endpoint, locator.path().local, locator.path().way().domain);
     row["path-mtu"] = now ? Json(locator.path().narrowed(now->mtu)) : Json();
     row["paths"] = path_rows(locator);
     return row;

@@ -1,3 +1,4 @@
+#include <net/if.h>
 #include <nlohmann/json.hpp>
 
 #include <algorithm>
@@ -7,11 +8,33 @@
 #include "lispgped/forward/tables/table_builder.hpp"
 #include "lispgped/host/names/resolver.hpp"
 #include "lispgped/host/netlink/bridges.hpp"
+#include "lispgped/host/netlink/lan_watch.hpp"
+#include "lispgped/host/netlink/taken.hpp"
 #include "lispgped/host/netlink/underlay.hpp"
 #include "lispgped/plan/device.hpp"
+#include "lispgped/plan/nesting.hpp"
 
 namespace lispgped::cli {
 namespace {
+
+constexpr std::size_t prefixes_examined = 4096, most_rival_routes = 1024;
+
+std::set<wire::Prefix> rival_routes(host::Netlink& netlink, const forward::Tables& tables) {
+    std::set<unsigned> own;
+    for (const forward::Tunnel& tunnel : tables.tunnels) own.insert(if_nametoindex(tunnel.name().c_str()));
+    own.erase(0);
+    std::size_t found = 0;
+    return host::list_others_prefixes(netlink, [&](const host::KernelRoute& route) {
+        const auto is_at_risk = [&](const forward::Tunnel& tunnel) {
+            return host::prefix_at_risk(tunnel, route.prefix).has_value();
+        };
+        if (found == most_rival_routes || own.contains(route.link) ||
+            std::ranges::none_of(tables.tunnels, is_at_risk))
+            return false;
+        ++found;
+        return true;
+    });
+}
 
 std::set<std::string> running_tunnels(const Patient& patient) {
     std::set<std::string> names;
@@ -32,7 +55,10 @@ void examine_map_server(const config::MapServer& server, host::Underlay& underla
 
 std::set<std::string> examine_network(const Patient& patient, Findings& findings) {
     host::Netlink netlink;
-    host::Underlay underlay(netlink, [](const host::Link& link) { return link.alias == host::link_alias; });
+    host::Underlay underlay(netlink, [&](const host::Link& link) {
+        return link.alias == host::link_alias &&
+               std::ranges::count(patient.settings.tunnels, link.name, &config::Tunnel::name) != 0;
+    });
     std::map<std::string, std::string> unresolved;
     const config::Shared settings = config::share(patient.settings);
     std::set<std::string> names;
@@ -42,11 +68,19 @@ std::set<std::string> examine_network(const Patient& patient, Findings& findings
         if (answer.addresses().empty()) unresolved[name] = answer.failure;
     }
     const auto addresses_of = [&](const std::string& name) { return answers.at(name).addresses(); };
-    const auto reach = [&](const config::Tunnel&, const auto& rloc, const auto& local) {
-        return underlay.reach(rloc, local);
+    const auto reach = [&](const config::Tunnel& tunnel, const auto& rloc, const auto& local) {
+        return underlay.reach(rloc, local, tunnel.underlay);
     };
-    const forward::Tables tables =
-        forward::TableBuilder(1, 0, {addresses_of, reach}).build(settings, {}, {}, {});
+    forward::Tables tables = forward::TableBuilder(1, 0, {addresses_of, reach}).build(settings, {}, {}, {});
+
+    tables.nesting = std::make_shared<forward::Nesting>(plan::nesting_of(tables));
+    underlay.set_nesting(tables.nesting);
+    for (const auto& tunnel : settings.tunnels) underlay.note_bridge(*tunnel);
+    underlay.refresh();
+    host::LanWatch lans(netlink);
+    lans.refresh();
+    const plan::Guarded guarded = plan::guarded_by(tables);
+    const std::set<wire::Prefix> suspects = rival_routes(netlink, tables);
 
     const std::set<std::string> running = running_tunnels(patient);
     std::set<std::string> devices;
@@ -59,6 +93,8 @@ std::set<std::string> examine_network(const Patient& patient, Findings& findings
         facts.bridging = bridges.facts_for(*tunnel.settings, facts);
         facts.is_running = running.contains(tunnel.name());
         facts.unresolved = unresolved;
+        facts.taken =
+            host::find_taken(netlink, tunnel, facts, {lans.lans(), guarded, suspects, prefixes_examined});
         std::ranges::move(plan::hazards_of(tunnel, facts), std::back_inserter(findings));
         plan::for_each_standing_locator(tunnel,
                                         [&](const auto*, const auto&, const forward::Locator& locator) {

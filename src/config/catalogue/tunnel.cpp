@@ -31,6 +31,10 @@ std::vector<KeySet> tunnel_keys() {
          tun_only},
         {"table", number(1, 0xffffffff).or_word("main").or_word("default"), "main",
          "The routing table for those routes: `main`, `default`, or a number other than 255.", tun_only},
+        {"vrf", shape("device").or_none(), "none",
+         "The device joins this VRF, and the routes go into its table. The tunnel waits while it is "
+         "missing."},
+        {"underlay", shape("underlay"), no_default, "How the tunnel's own packets are routed."},
         {"mac", shape("mac").or_word("auto"), "auto",
          "The device's MAC address. `auto` derives a stable one from the host and the tunnel.",
          tap_and_nsh_only},
@@ -57,7 +61,16 @@ std::vector<KeySet> tunnel_keys() {
         {"ageing", time(1s, 7 * 24h, 1s), "5m", "Forget an address after this long: whole seconds, {range}."},
         {"limit", number(1, limits::eids), "16384", "The most addresses that the tunnel learns, {range}."},
     };
-    return {tunnel, learning};
+
+    KeySet underlay{.name = "underlay", .place = "under underlay"};
+    underlay.keys = {
+        {"vrf", shape("device").or_none(), "none",
+         "Send and receive in this VRF, data and control alike. With none, in the one that the daemon runs "
+         "in."},
+        {"mark", number(0, 0xffffffff), "0",
+         "The firewall mark of all that the tunnel sends, for `ip rule` and nftables. 0 is none."},
+    };
+    return {tunnel, underlay, learning};
 }
 
 }  // namespace lispgped::config::catalogue

@@ -11,6 +11,8 @@ namespace lispgped::config {
 namespace {
 
 bool share_an_address(const Tunnel& one, const Tunnel& other) {
+    // One control plane answers for all VRFs, and tells records apart by IID and address alone.
+    if (one.underlay.vrf != other.underlay.vrf && !one.mapping && !other.mapping) return false;
     return one.local.empty() || other.local.empty() ||
            std::find_first_of(one.local.begin(), one.local.end(), other.local.begin(), other.local.end()) !=
                one.local.end();
@@ -70,12 +72,13 @@ void check_bridges(const std::vector<TunnelDraft>& drafts) {
 
 void warn_of_rival_routes(const std::vector<TunnelDraft>& drafts) {
     if (drafts.size() < 2) return;
-    std::map<std::pair<std::uint32_t, wire::Prefix>, const Tunnel*> owners;
+    std::map<std::tuple<std::optional<std::string>, std::uint32_t, wire::Prefix>, const Tunnel*> owners;
     for (const auto& draft : drafts) {
         if (!draft.tunnel.routes) continue;
         for (const auto& [prefix, field] : draft.routes) {
             const auto* owner =
-                owners.emplace(std::pair(draft.tunnel.table, prefix), &draft.tunnel).first->second;
+                owners.emplace(std::tuple(draft.tunnel.vrf, draft.tunnel.table, prefix), &draft.tunnel)
+                    .first->second;
             if (owner == &draft.tunnel) continue;
             field.warning(
                 fmt::format("tunnel {} routes {} in the same table, so only one of them gets the "

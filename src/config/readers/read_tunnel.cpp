@@ -65,6 +65,21 @@ void read_device(TunnelDraft& draft) {
     section.read_optional("mac", tunnel.mac, to_mac);
 }
 
+void read_vrfs(TunnelDraft& draft) {
+    const auto& section = draft.section;
+    auto& tunnel = draft.tunnel;
+    section.read_optional("vrf", tunnel.vrf, to_device_name);
+    if (tunnel.vrf && tunnel.table != main_table)
+        section.find("table")->error("with vrf, the routes go into that VRF's table; remove one of the two");
+    if (tunnel.vrf && tunnel.bridge)
+        section.find("vrf")->error("a port of a bridge cannot join a VRF; put the bridge into it");
+    if (const auto field = section.find("underlay")) {
+        const Section underlay(*field, "underlay");
+        underlay.read_optional("vrf", tunnel.underlay.vrf, to_device_name);
+        underlay.read("mark", tunnel.underlay.mark, to_number);
+    }
+}
+
 void read_vlans(const Field& field, TunnelDraft& draft) {
     auto& tunnel = draft.tunnel;
     std::map<wire::Iid, std::string_view> vids;
@@ -130,6 +145,7 @@ TunnelDraft read_tunnel(const Field& field) {
     read_identity(draft);
     read_device(draft);
     read_switching(draft);
+    read_vrfs(draft);
     section.read("source-check", tunnel.source_check, to_keyword);
     if (const auto groups = section.find("groups")) tunnel.groups = read_groups(*groups);
     tunnel.policy = read_policy(section, {.has_groups = !tunnel.groups.empty()}, draft);

@@ -19,6 +19,8 @@ void Steward::hear_network() {
     const auto hear = [&](const host::Change& change) {
         matters |= underlay_.hear(change);
         matters |= routing_.hear(change);
+        const auto* listed = std::get_if<host::ListedRoute>(&change.what);
+        matters |= bounds_.hear(change, listed != nullptr && own_links_.contains(listed->route.link));
         matters |= hear_of_own_links(change);
     };
     // Bounded, for a host whose routes never rest.
@@ -61,6 +63,23 @@ void Steward::hear_names() {
     }
 }
 
+bool Steward::review_bounds() {
+    for (const std::string& name :
+         bounds_.refresh_lans(*tables_, [this](const auto& tunnel) { return routing_.has_rules(tunnel); })) {
+        if (records_.contains(name)) records_.at(name).routed = {};
+        doubtful_.insert(name);
+    }
+    for (const std::string& name : bounds_.take_threatened(*tables_)) {
+        const auto record = records_.find(name);
+        if (record != records_.end() &&
+            bounds_.taken(*tables_->by_name(name), record->second.facts) != record->second.facts.taken)
+            doubtful_.insert(name);
+    }
+    const bool has_new_wrappers = bounds_.refresh_wrappers(underlay_.links_in_use());
+    if (bounds_.has_roaming_wrapper()) roaming_alarm_.set(between_looks_at_wrappers);
+    return has_new_wrappers;
+}
+
 void Steward::learn(const std::string& name, const mapping::MapCache::Changes& changes) {
     const forward::Tunnel* tunnel = tables_->by_name(name);
     if (tunnel == nullptr || !tunnel->mapping) return;
@@ -91,6 +110,7 @@ void Steward::doubt_everything() {
     underlay_.doubt_everything();
     routing_.doubt_everything();
     foreign_routes_.doubt_everything();
+    bounds_.doubt_everything();
     bridging_.bridges().doubt_everything();
     for (const auto& [name, record] : records_) doubtful_.insert(name);
     for (const forward::Tunnel& tunnel : tables_->tunnels) doubtful_.insert(tunnel.name());
@@ -117,8 +137,10 @@ void Steward::repair() {
     attempts_.run("", [&] {
         has_moved = underlay_.refresh();
         hear_names();
-        if (!has_moved && doubtful_.empty() && news_.renamed.empty() && news_.remapped.empty() &&
-            !foreign_routes_.has_news()) {
+
+        const bool has_new_wrappers = review_bounds();
+        if (!has_moved && !has_new_wrappers && doubtful_.empty() && news_.renamed.empty() &&
+            news_.remapped.empty() && !foreign_routes_.has_news()) {
             routing_.apply(attempts_, [this](const host::Change& change) {
                 if (underlay_.hear(change)) schedule_repair();
             });

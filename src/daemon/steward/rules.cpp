@@ -1,31 +1,21 @@
 #include "lispgped/daemon/steward/rules.hpp"
 
-#include <algorithm>
-
-#include "lispgped/config/settings.hpp"
+#include "lispgped/host/table_claim.hpp"
 
 namespace lispgped::daemon {
 
 void apply_rules(host::Netlink& netlink, const std::vector<plan::Rule>& wanted,
                  const std::function<bool(std::uint32_t)>& is_anothers, Attempts& attempts) {
-    const std::vector<plan::Rule> present = host::list_rules(netlink);
-    for (const plan::Rule& rule : wanted) {
-        if (!std::ranges::binary_search(present, rule))
-            attempts.run("", [&] { host::add_rule(netlink, rule); });
-    }
-    const auto leads_to_another = [&](const plan::Rule& rule) {
-        return rule.table != config::main_table && is_anothers(rule.table);
-    };
-    for (const plan::Rule& rule : present) {
-        // A rule for the main table is there for the sake of those behind it, whoever's they are.
-        const auto needs_it = [&](const plan::Rule& next) {
-            return rule.table == config::main_table && next.family == rule.family &&
-                   (rule.source_port != 0 || next.priority == rule.priority + 1) && leads_to_another(next);
-        };
-        if (std::ranges::binary_search(wanted, rule) || leads_to_another(rule) ||
-            std::ranges::any_of(present, needs_it))
-            continue;
-        attempts.run("", [&] { host::remove_rule(netlink, rule); });
+    const host::Descriptor turn = host::TableClaim::take_turn_at_rules();
+    // Of two rules that are the same the kernel removes the first, which may be the one that was to stay.
+    constexpr int most_rounds = 3;
+    for (int round = 0; round < most_rounds; ++round) {
+        const plan::RuleChanges changes = plan::plan_rules(host::list_rules(netlink), wanted, is_anothers);
+        // If one is refused, those that it was to replace stay.
+        for (const plan::Rule& rule : changes.append) host::append_rule(netlink, rule);
+        for (const plan::Rule& rule : changes.remove)
+            attempts.run("", [&] { host::remove_rule(netlink, rule); });
+        if (changes.remove.empty()) return;
     }
 }
 

@@ -3,8 +3,10 @@
 #include <algorithm>
 
 #include "lispgped/daemon/log.hpp"
+#include "lispgped/daemon/steward/vrf.hpp"
 #include "lispgped/host/machine.hpp"
 #include "lispgped/plan/device.hpp"
+#include "lispgped/plan/nesting.hpp"
 #include "lispgped/plan/next_hops.hpp"
 
 namespace lispgped::daemon {
@@ -40,14 +42,19 @@ Steward::Steward(boost::asio::io_context& io, datapath::Crew& crew, datapath::Dr
       routing_(netlink_),
       foreign_routes_(io, netlink_, [this] { schedule_repair(); }),
       underlay_(netlink_, [this](const host::Link& link) { return own_links_.contains(link.index); }),
+      bounds_(netlink_),
       names_(io, [this] { schedule_repair(); }),
       builder_(crew.size(), host::random_number(),
                {[this](const std::string& name) { return names_.addresses_of(name); },
-                [this](const config::Tunnel&, const auto& rloc, const auto& local) {
-                    return underlay_.reach(rloc, local);
+                [this](const config::Tunnel& tunnel, const auto& rloc, const auto& local) {
+                    return underlay_.reach(rloc, local, tunnel.underlay);
                 }}),
       retired_(io, [this] { underlay_.prune(); }),
       network_changes_(io, network_.fd(), [this] { hear_network(); }),
+      roaming_alarm_(io,
+                     [this] {
+                         if (bounds_.doubt_roaming_wrappers()) schedule_repair();
+                     }),
       repair_alarm_(io, [this] { repair(); }),
       audit_alarm_(io, [this] { audit_soon(); }),
       absence_alarm_(io, [this] { look_for_absent_devices(); }),
@@ -62,7 +69,11 @@ void Steward::apply(const config::Shared& settings) {
         attempts_.begin(Purpose::change);
         for (const auto& tunnel : settings.tunnels) doubtful_.insert(tunnel->name);
         hear_network();
-        converge(settings, underlay_.refresh());
+        const bool has_moved = underlay_.refresh();
+        // Policies for RLOCs that we did not have went unheeded.
+        bounds_.doubt_ipsec();
+        review_bounds();
+        converge(settings, has_moved);
     } catch (const std::exception&) {
         staged_.clear();
         if (settings_) {
@@ -85,8 +96,10 @@ void Steward::apply(const config::Shared& settings) {
 
 // What can be refused is acquired first, and what is no longer needed is let go last.
 void Steward::converge(const config::Shared& settings, bool has_moved) {
+    const auto names_vrf = [](const auto& tunnel) { return tunnel->underlay.vrf.has_value(); };
+    const bool keeps_ports = attempts_.is_repair() && std::ranges::none_of(settings.tunnels, names_vrf);
     const Ports::Listeners listeners =
-        attempts_.is_repair() ? ports_.current() : ports_.open(settings, attempts_);
+        keeps_ports ? ports_.current() : ports_.open(settings, underlay_, attempts_);
     link_settings_->catch_up();
     Names touched = std::exchange(doubtful_, {});
     if (!touched.empty() || !attempts_.is_repair()) open_devices(settings, touched);
@@ -99,6 +112,11 @@ void Steward::converge(const config::Shared& settings, bool has_moved) {
     touched.insert(news_.renamed.begin(), news_.renamed.end());
     // A peer that turns out to be this host loses its routes, though the settings are the same.
     for (const std::string& name : news_.renamed) records_[name].routed = {};
+    const bool has_same_peers = std::ranges::equal(
+        tables_->tunnels, tables.tunnels, {}, &forward::Tunnel::configured, &forward::Tunnel::configured);
+    tables.nesting =
+        has_same_peers ? tables_->nesting : std::make_shared<forward::Nesting>(plan::nesting_of(tables));
+    underlay_.set_nesting(tables.nesting);
     // Our own routes may move the way to an RLOC, and our own addresses bring one of `local`.
     constexpr int most_passes = 3;
     for (int pass = 1; pass <= most_passes; ++pass) {
@@ -157,6 +175,12 @@ void Steward::configure_device(forward::Tunnel& tunnel) {
     if (!has_same_settings || !tunnel.link_local)
         tunnel.link_local = plan::link_local_address(tunnel, machine);
 
+    tunnel.domain = domain_of(settings);
+    tunnel.has_pinned_way = false;
+    plan::for_each_standing_locator(tunnel, [&](const auto*, const auto&, const forward::Locator& locator) {
+        tunnel.has_pinned_way |= locator.path().way().domain.pinned_link != 0;
+    });
+
     const auto staged = staged_.find(tunnel.name());
     if (staged == staged_.end()) return;
     Interface& interface = *staged->second;
@@ -167,19 +191,20 @@ void Steward::configure_device(forward::Tunnel& tunnel) {
     attempts_.run(tunnel.name(), [&] {
         bridging_.look(interface.membership, settings, facts);
         tunnel.mtu = plan::device_mtu(settings, facts, record.fitting_mtu);
+        if (!place_in_vrf(netlink_, interface, facts)) return;
         bridging_.hold_mtu(tunnel, facts);
         interfaces_.configure(interface, tunnel, facts, attempts_.is_repair());
         bridging_.join(interface.membership, settings, facts);
     });
+
+    tunnel.link = facts.device ? facts.device->index : 0;
+    tunnel.vrf = facts.device ? facts.device->vrf : 0;
 }
 
 void Steward::configure_routes(const forward::Tables& tables, const Names& touched) {
-    plan::Guarded changed;
-    if (!has_same_locators(*tables_, tables) || has_failed_) {
-        plan::Guarded guarded = plan::guarded_by(tables);
-        std::ranges::set_symmetric_difference(guarded_, guarded, std::back_inserter(changed));
-        guarded_ = std::move(guarded);
-    }
+    bounds_.refresh_wrappers(underlay_.links_in_use());
+    if (bounds_.has_roaming_wrapper()) roaming_alarm_.set(between_looks_at_wrappers);
+    const plan::Guarded changed = bounds_.guard(tables, !has_same_locators(*tables_, tables) || has_failed_);
     std::erase_if(records_, [&](const auto& entry) {
         const bool is_gone = tables.by_name(entry.first) == nullptr;
         if (is_gone) routing_.forget(entry.first);
@@ -189,10 +214,12 @@ void Steward::configure_routes(const forward::Tables& tables, const Names& touch
         if (changed.empty() && !touched.contains(tunnel.name())) continue;
         Record& record = records_.at(tunnel.name());
         const host::Link device = record.facts.device.value_or(host::Link{});
-        const decltype(record.routed) basis{tunnel.settings, device.index, device.up, device.has_ipv6};
+        const decltype(record.routed) basis{tunnel.settings, device.index, device.up, device.has_ipv6,
+                                            device.vrf_table};
         if (std::exchange(record.routed, basis) == basis && !plan::may_cover(tunnel, changed)) continue;
-        routing_.set(tunnel.name(), device.index,
-                     plan::plan_routes(tunnel, record.facts, guarded_, routing_.own_table()));
+        routing_.set(
+            tunnel.name(), device.index,
+            plan::plan_routes(tunnel, record.facts, bounds_.guarded(), bounds_.lans(), routing_.own_table()));
     }
     routing_.apply(attempts_, [this](const host::Change& change) { underlay_.hear(change); });
 }
@@ -203,6 +230,7 @@ void Steward::report_hazards(const forward::Tables& tables, const Names& touched
     for (const forward::Tunnel& tunnel : tables.tunnels) {
         if (!touched.contains(tunnel.name())) continue;
         Record& record = records_.at(tunnel.name());
+        record.facts.taken = bounds_.taken(tunnel, record.facts);
         const plan::Hazards before = std::exchange(record.hazards, plan::hazards_of(tunnel, record.facts));
         for (const plan::Hazard& hazard : record.hazards) {
             if (std::ranges::count(before, hazard.problem, &plan::Hazard::problem) != 0 ||
@@ -223,20 +251,21 @@ void Steward::hand_over(const config::Shared& settings, forward::Tables tables,
                             .offload = settings.daemon.offload};
     std::map<std::string, const host::Device*> present;
     for (const forward::Tunnel& tunnel : wiring.tables->tunnels) {
+        if (tunnel.domain.vrf != forward::Domain::missing_vrf) wiring.domains.insert(tunnel.domain);
         const auto staged = staged_.find(tunnel.name());
         wiring.devices.push_back(staged != staged_.end() ? staged->second->device : nullptr);
         if (const auto& link = records_.at(tunnel.name()).facts.device)
             present[link->name] = wiring.devices.back().get();
     }
     for (const auto& [endpoint, listener] : listeners) wiring.listeners.push_back(listener);
-    set_offloads(wiring);
+    set_offloads(wiring, listeners != ports_.current());
     retire(std::exchange(tables_, wiring.tables));
     meter_.watch(wiring.listeners);
     meter_.watch(present);
     crew_.install(std::move(wiring));
 }
 
-void Steward::set_offloads(datapath::Wiring& wiring) {
+void Steward::set_offloads(datapath::Wiring& wiring, bool has_new_listeners) {
     for (const auto& [name, interface] : staged_) {
         // We could not cut a super-packet that is wrapped in NSH.
         if (interface->mode == config::Mode::nsh ||
@@ -245,7 +274,7 @@ void Steward::set_offloads(datapath::Wiring& wiring) {
         device_offloads_ = interface->device->set_offloads(wiring.offload);
     }
     wiring.device_offloads = device_offloads_;
-    if (attempts_.is_repair()) return;
+    if (attempts_.is_repair() && !has_new_listeners) return;
 
     bool gro = false;
     for (const auto& listener : wiring.listeners) gro |= listener->set_gro(wiring.offload);

@@ -18,7 +18,9 @@ void Steward::follow_surroundings(boost::asio::io_context& io) {
     ipsec_changes_.emplace(
         io, host::watch_ipsec(),
         [this](const host::Reply& reply) {
-            if (underlay_.doubt_ways_to(host::ipsec_destinations(reply))) schedule_repair();
+            if (!underlay_.doubt_ways_to(host::ipsec_destinations(reply))) return;
+            bounds_.doubt_ipsec();
+            schedule_repair();
         },
         start_afresh);
     // Each change of the rules ends with a new generation.

@@ -15,11 +15,14 @@ using config::Mode;
 using config::SourceCheck;
 using wire::NextProtocol;
 
-const Tables::Entrance* entrance_for(const Tables& tables, const wire::Endpoint& destination, wire::Iid iid) {
+const Tables::Entrance* entrance_for(const Tables& tables, const Arrival& arrival, wire::Iid iid) {
+    const wire::Endpoint& destination = arrival.destination;
     const auto found = tables.entrances.find(entrance_key(destination.port, iid));
     if (found == tables.entrances.end()) return nullptr;
     for (const Tables::Entrance& entrance : found->second) {
-        const auto& local = tables.tunnels[entrance.tunnel].settings->local;
+        const Tunnel& tunnel = tables.tunnels[entrance.tunnel];
+        if (tunnel.domain.vrf != arrival.vrf) continue;
+        const auto& local = tunnel.settings->local;
         if (local.empty() || std::ranges::find(local, destination.address) != local.end()) return &entrance;
     }
     return nullptr;
@@ -158,7 +161,8 @@ void check_source(const Admission& admission, const Arrival& arrival, Verdict& v
 Admission admit(const Tables& tables, const Arrival& arrival, wire::Bytes datagram) {
     if (datagram.size() <= wire::lisp_header_size && !read_keepalive(datagram))
         return {.drop = Drop::short_packet};
-    const Tables::Entrance* entrance = entrance_for(tables, arrival.destination, wire::read_iid(datagram));
+
+    const Tables::Entrance* entrance = entrance_for(tables, arrival, wire::read_iid(datagram));
     if (entrance == nullptr) return {.drop = Drop::unknown_iid};
 
     const Tunnel& tunnel = tables.tunnels[entrance->tunnel];

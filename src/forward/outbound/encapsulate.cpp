@@ -133,6 +133,9 @@ void Encapsulator::send_to(const Tunnel& tunnel, const Peer& peer, const Outboun
                     packet);
     }
     Path& path = locator->path();
+    if (packet.payload.ip && packet.payload.ip->fragment && path.way().is_wrapped &&
+        storm_brake_.stops(*peer.state, now))
+        return drop(Drop::loop, packet);
     if (context_.silent_hosts != nullptr && context_.silent_hosts->rests(path.remote.address, now)) {
         return drop(Drop::underlay_unreachable, packet);
     }

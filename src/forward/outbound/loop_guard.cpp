@@ -12,6 +12,8 @@ bool LoopGuard::is_our_outer_packet(const Context& context, const Tunnel& tunnel
     if (!ports || !tables.rloc_ports[ports->destination]) return false;
     const wire::Endpoint destination{payload.ip->destination, ports->destination};
     if (tunnel.has_locator(destination)) return true;
+    const auto nested = tables.nesting->find(destination.address);
+    if (nested != tables.nesting->end() && nested->second == tunnel.name()) return false;
 
     Verdict& verdict = verdicts_[hash_value(destination) % verdicts_.size()];
     if (verdict.generation == context.generation && verdict.destination == destination)

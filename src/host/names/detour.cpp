@@ -1,7 +1,5 @@
 #include "lispgped/host/names/detour.hpp"
 
-#include <linux/rtnetlink.h>
-
 #include <algorithm>
 #include <set>
 
@@ -20,18 +18,8 @@ bool is_tunnel_device(Netlink& netlink, unsigned index) {
 
 // The route that a socket which is tied to the link would take. Routes by other links do not count for it.
 std::optional<KernelRoute> route_by_link(Netlink& netlink, const wire::IpAddress& server, unsigned link) {
-    Request request(RTM_GETROUTE, 0,
-                    rtmsg{.rtm_family = address_family(server.family()),
-                          .rtm_dst_len = static_cast<std::uint8_t>(server.bits()),
-                          .rtm_flags = RTM_F_FIB_MATCH | (server.is_ipv4() ? RTM_F_LOOKUP_TABLE : 0U)});
-    request.put_address(RTA_DST, server).put_u32(RTA_OIF, link);
-    std::optional<KernelRoute> route;
-    netlink.ask(request, [&](const Reply& reply) {
-        const auto listed = read_route(reply);
-        if (listed && !listed->ours && reply.parts<rtmsg>().first.rtm_type == RTN_UNICAST)
-            route = listed->route;
-    });
-    return route;
+    const auto listed = matching_route(netlink, server, {.pinned_link = link});
+    return listed && !listed->ours && listed->is_unicast ? std::optional(listed->route) : std::nullopt;
 }
 
 // Each link is asked in turn, since listing the routes could mean a million of them.

@@ -25,6 +25,15 @@ unsigned ipv6_mtu_of(const Attributes& link) {
     return options[disable_ipv6] == 0 ? options[mtu] : 0;
 }
 
+std::pair<unsigned, std::uint32_t> vrf_of(unsigned index, const Attributes& link) {
+    const Attributes info = link.nested(IFLA_LINKINFO);
+    if (info.string(IFLA_INFO_KIND) == "vrf")
+        return {index, info.nested(IFLA_INFO_DATA).u32(IFLA_VRF_TABLE).value_or(0)};
+    if (info.string(IFLA_INFO_SLAVE_KIND) != "vrf") return {};
+    return {link.u32(IFLA_MASTER).value_or(0),
+            info.nested(IFLA_INFO_SLAVE_DATA).u32(IFLA_VRF_PORT_TABLE).value_or(0)};
+}
+
 std::optional<Link> ask_for_link(Netlink& netlink, Request& request) {
     std::optional<Link> link;
     request.put_u32(IFLA_EXT_MASK, RTEXT_FILTER_SKIP_STATS);
@@ -56,12 +65,15 @@ Link read_link(const Reply& reply) {
     const auto [header, attributes] = reply.parts<ifinfomsg>();
     const wire::Bytes mac = attributes.bytes(IFLA_ADDRESS);
     const unsigned ipv6_mtu = ipv6_mtu_of(attributes);
+    const auto [vrf, vrf_table] = vrf_of(static_cast<unsigned>(header.ifi_index), attributes);
     return {.index = static_cast<unsigned>(header.ifi_index),
             .name = attributes.string(IFLA_IFNAME),
             .kind = attributes.nested(IFLA_LINKINFO).string(IFLA_INFO_KIND),
             .alias = attributes.string(IFLA_IFALIAS),
             .mtu = attributes.u32(IFLA_MTU).value_or(0),
             .master = attributes.u32(IFLA_MASTER).value_or(0),
+            .vrf = vrf,
+            .vrf_table = vrf_table,
             .mac = mac.size() == 6 ? wire::MacAddress::from_bytes(mac) : wire::MacAddress{},
             .up = (header.ifi_flags & IFF_UP) != 0,
             .carrier = attributes.u8(IFLA_CARRIER) == 1,

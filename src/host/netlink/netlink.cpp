@@ -125,6 +125,10 @@ bool Netlink::bind(unsigned groups) {
     return true;
 }
 
+void Netlink::wipe() {
+    explicit_bzero(buffer_.data(), netlink_buffer_size);
+}
+
 int Netlink::fd() const {
     return mnl_socket_get_fd(socket_.get());
 }

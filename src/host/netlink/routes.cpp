@@ -2,7 +2,6 @@
 
 #include <linux/fib_rules.h>
 #include <linux/rtnetlink.h>
-#include <netinet/in.h>
 
 #include <algorithm>
 #include <fstream>
@@ -11,12 +10,6 @@
 
 namespace lispgped::host {
 namespace {
-
-std::optional<wire::Family> ip_family(int family) {
-    if (family == AF_INET) return wire::Family::ipv4;
-    if (family == AF_INET6) return wire::Family::ipv6;
-    return std::nullopt;
-}
 
 Request route_request(std::uint16_t type, int flags, const KernelRoute& route) {
     const bool is_throw = route.link == 0;
@@ -35,7 +28,7 @@ Request route_request(std::uint16_t type, int flags, const KernelRoute& route) {
 }
 
 Request route_question(const wire::IpAddress& destination, const std::optional<wire::IpAddress>& source,
-                       unsigned flags) {
+                       const forward::Domain& domain, unsigned flags) {
     const auto bits = static_cast<std::uint8_t>(destination.bits());
     Request request(RTM_GETROUTE, 0,
                     rtmsg{.rtm_family = address_family(destination.family()),
@@ -44,21 +37,8 @@ Request route_question(const wire::IpAddress& destination, const std::optional<w
                           .rtm_flags = flags});
     request.put_address(RTA_DST, destination);
     if (source) request.put_address(RTA_SRC, *source);
-    return request;
-}
-
-Request rule_request(std::uint16_t type, int flags, const Rule& rule) {
-    Request request(type, flags,
-                    fib_rule_hdr{.family = address_family(rule.family), .action = FR_ACT_TO_TBL});
-    request.put_u32(FRA_PRIORITY, rule.priority)
-        .put_u32(FRA_TABLE, rule.table)
-        .put_u8(FRA_PROTOCOL, route_protocol);
-    if (rule.suppress_length) request.put_u32(FRA_SUPPRESS_PREFIXLEN, *rule.suppress_length);
-    if (rule.source_port != 0) {
-        const fib_rule_port_range ports{rule.source_port, rule.source_port};
-        request.put_string(FRA_IIFNAME, "lo").put_u8(FRA_IP_PROTO, IPPROTO_UDP);
-        request.put(FRA_SPORT_RANGE, {reinterpret_cast<const std::uint8_t*>(&ports), sizeof ports});
-    }
+    if (domain.device() != 0) request.put_u32(RTA_OIF, domain.device());
+    if (domain.mark != 0) request.put_u32(RTA_MARK, domain.mark);
     return request;
 }
 
@@ -73,7 +53,8 @@ std::optional<ListedRoute> read_route(const Reply& reply) {
         .table = attributes.u32(RTA_TABLE).value_or(header.rtm_table),
         .link = header.rtm_type == RTN_THROW ? 0 : attributes.u32(RTA_OIF).value_or(0),
         .metric = attributes.u32(RTA_PRIORITY).value_or(0)};
-    return ListedRoute{route, header.rtm_protocol == route_protocol};
+    return ListedRoute{route, header.rtm_protocol == route_protocol, header.rtm_type == RTN_UNICAST,
+                       attributes.address(RTA_GATEWAY)};
 }
 
 std::vector<KernelRoute> list_routes(Netlink& netlink) {
@@ -142,34 +123,6 @@ void remove_routes(Netlink& netlink, const std::vector<KernelRoute>& routes, con
         });
 }
 
-std::vector<Rule> list_rules(Netlink& netlink) {
-    std::vector<Rule> rules;
-    Request request(RTM_GETRULE, NLM_F_DUMP, fib_rule_hdr{});
-    const auto take = [&](const Reply& reply) {
-        const auto [header, attributes] = reply.parts<fib_rule_hdr>();
-        const auto family = ip_family(header.family);
-        if (!family || attributes.u8(FRA_PROTOCOL) != route_protocol) return;
-        const auto suppress = attributes.u32(FRA_SUPPRESS_PREFIXLEN);
-        rules.push_back({*family, attributes.u32(FRA_PRIORITY).value_or(0),
-                         attributes.u32(FRA_TABLE).value_or(header.table),
-                         suppress == ~std::uint32_t{0} ? std::nullopt : suppress,
-                         read_struct<fib_rule_port_range>(attributes.bytes(FRA_SPORT_RANGE)).start});
-    };
-    netlink.dump(request, take, [&] { rules.clear(); });
-    std::ranges::sort(rules);
-    return rules;
-}
-
-void add_rule(Netlink& netlink, const Rule& rule) {
-    Request request = rule_request(RTM_NEWRULE, NLM_F_CREATE | NLM_F_EXCL, rule);
-    netlink.demand(request, "add the routing rule that keeps RLOCs on the underlay", EEXIST);
-}
-
-void remove_rule(Netlink& netlink, const Rule& rule) {
-    Request request = rule_request(RTM_DELRULE, 0, rule);
-    netlink.demand(request, "remove a routing rule", ENOENT);
-}
-
 std::optional<std::set<std::uint32_t>> tables_in_use(Netlink& netlink) {
     std::set<std::uint32_t> tables;
     bool is_any = false;
@@ -183,19 +136,19 @@ std::optional<std::set<std::uint32_t>> tables_in_use(Netlink& netlink) {
     return is_any ? std::nullopt : std::optional(tables);
 }
 
-std::optional<KernelRoute> matching_route(Netlink& netlink, const wire::IpAddress& destination) {
+std::optional<ListedRoute> matching_route(Netlink& netlink, const wire::IpAddress& destination,
+                                          const forward::Domain& domain) {
     const unsigned flags = RTM_F_FIB_MATCH | (destination.is_ipv4() ? RTM_F_LOOKUP_TABLE : 0);
-    Request request = route_question(destination, std::nullopt, flags);
-    std::optional<KernelRoute> route;
-    netlink.ask(request, [&](const Reply& reply) {
-        if (const auto listed = read_route(reply)) route = listed->route;
-    });
+    Request request = route_question(destination, std::nullopt, domain, flags);
+    std::optional<ListedRoute> route;
+    netlink.ask(request, [&](const Reply& reply) { route = read_route(reply); });
     return route;
 }
 
 std::optional<FirstHop> find_route(Netlink& netlink, const wire::IpAddress& destination,
-                                   const std::optional<wire::IpAddress>& source) {
-    Request request = route_question(destination, source, 0);
+                                   const std::optional<wire::IpAddress>& source,
+                                   const forward::Domain& domain) {
+    Request request = route_question(destination, source, domain, 0);
     std::optional<FirstHop> hop;
     bool expires = false;
     netlink.ask(request, [&](const Reply& reply) {
@@ -209,7 +162,7 @@ std::optional<FirstHop> find_route(Netlink& netlink, const wire::IpAddress& dest
     });
     if (!hop || !hop->mtu || !expires) return hop;
     // ICMP may have taught that size. The route itself has only its own.
-    request = route_question(destination, source, RTM_F_FIB_MATCH);
+    request = route_question(destination, source, domain, RTM_F_FIB_MATCH);
     netlink.ask(request, [&](const Reply& reply) {
         hop->mtu = reply.parts<rtmsg>().second.nested(RTA_METRICS).u32(RTAX_MTU);
     });

@@ -20,6 +20,7 @@ bool hides(const KernelRoute& best, const KernelRoute& other) {
 
 bool Underlay::hear(const Change& change) {
     if (const auto* changed = std::get_if<Link>(&change.what)) {
+        doubts_.vrfs |= changed->kind == "vrf";
         if (links_.contains(changed->index)) doubts_.links.insert(changed->index);
         if (!links_.contains(changed->index) && changed->up && changed->carrier &&
             changed->alias != link_alias)
@@ -28,12 +29,13 @@ bool Underlay::hear(const Change& change) {
     } else if (const auto* found = std::get_if<FoundAddress>(&change.what)) {
         const wire::IpAddress& address = found->address.prefix.address;
         addresses_.reset();
-        doubts_.holders |= holders_.contains(address) || address.is_loopback();
+        const auto held = holders_.lower_bound({address, 0});
+        doubts_.holders |= (held != holders_.end() && held->first.first == address) || address.is_loopback();
         doubts_.samples = true;
     } else if (const auto* listed = std::get_if<ListedRoute>(&change.what)) {
         const KernelRoute& route = listed->route;
         const auto first = answers_.lower_bound({route.prefix.network().address, std::nullopt});
-        if (first == answers_.end() || !route.prefix.contains(first->first.first)) return false;
+        if (first == answers_.end() || !route.prefix.contains(first->first.rloc)) return false;
 
         doubts_.all |= doubts_.routes.size() == most_doubtful_routes;
         if (!doubts_.all) doubts_.routes.push_back(route);
@@ -55,19 +57,20 @@ bool Underlay::refresh_links(const std::set<unsigned>& indexes) {
 
 bool Underlay::refresh_holders() {
     const auto before = std::exchange(holders_, {});
-    for (const auto& [local, was] : before) holder(local);
+    for (const auto& [place, was] : before) holder(place.first, place.second);
     return holders_ != before;
 }
 
 bool Underlay::refresh_behind(const KernelRoute& changed) {
-    bool moved = false, may_be_hidden = true;
+    bool moved = false, may_be_hidden = !has_steered_;
     auto at = answers_.lower_bound({changed.prefix.network().address, std::nullopt});
     const auto is_in = [&](const wire::Prefix& prefix) {
-        return at != answers_.end() && prefix.contains(at->first.first);
+        return at != answers_.end() && prefix.contains(at->first.rloc);
     };
     while (is_in(changed.prefix)) {
-        const auto best = may_be_hidden ? matching_route(netlink_, at->first.first) : std::nullopt;
-        may_be_hidden = best && hides(*best, changed) && is_in(best->prefix);
+        const auto match = may_be_hidden ? matching_route(netlink_, at->first.rloc) : std::nullopt;
+        const KernelRoute* best = match ? &match->route : nullptr;
+        may_be_hidden = best != nullptr && hides(*best, changed) && is_in(best->prefix);
         if (may_be_hidden) {
             at = answers_.lower_bound({best->prefix.last(), std::nullopt});
             while (is_in(best->prefix)) ++at;
@@ -90,6 +93,7 @@ bool Underlay::refresh() {
         for (const auto& [index, was] : links_) doubts.links.insert(index);
     }
     bool changed = refresh_links(doubts.links);
+    if (doubts.vrfs || doubts.all) changed |= vrfs_.refresh();
     if (changed || doubts.holders || doubts.all) changed |= refresh_holders();
     if (doubts.samples && !changed && !doubts.all) {
         changed = std::ranges::any_of(

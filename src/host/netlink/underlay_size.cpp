@@ -26,7 +26,7 @@ bool Underlay::doubt_ways_to(const std::optional<wire::Prefix>& destinations) {
     if (!destinations) return doubts_.all = true;
     bool matters = false;
     for (auto at = answers_.lower_bound({destinations->network().address, std::nullopt});
-         at != answers_.end() && destinations->contains(at->first.first); ++at) {
+         at != answers_.end() && destinations->contains(at->first.rloc); ++at) {
         doubts_.questions.insert(at->first);
         matters = true;
     }
@@ -37,7 +37,7 @@ bool Underlay::doubt_ipv6_links() {
     bool has_any = false;
     for (const auto& [exit, question] : samples_) {
         const unsigned index = std::get<0>(exit);
-        if (index == 0 || question.first.is_ipv4()) continue;
+        if (index == 0 || question.rloc.is_ipv4()) continue;
         doubts_.links.insert(index);
         has_any = true;
     }

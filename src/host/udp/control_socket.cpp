@@ -35,10 +35,12 @@ std::optional<wire::IpAddress> address_asked(const msghdr& message) {
     return address.is_unicast() ? std::optional{address} : std::nullopt;
 }
 
-Descriptor bind_control_port(const wire::IpAddress& address, const std::vector<const ControlSocket*>& ours) {
+Descriptor bind_control_port(const wire::IpAddress& address, unsigned vrf,
+                             const std::vector<const ControlSocket*>& ours) {
     const wire::Endpoint local{address, wire::control_port};
     Descriptor socket = open_udp(address.family());
-    if (!socket) fail("control plane: open a socket for " + local.to_string());
+    if (!socket || !enter_domain(socket.get(), {vrf}))
+        fail("control plane: open a socket for " + local.to_string());
     const int fd = socket.get();
     set_option(fd, IPPROTO_IP, IP_FREEBIND, 1);
     if (!(address.is_ipv4() ? set_option(fd, IPPROTO_IP, IP_PKTINFO, 1)
@@ -59,8 +61,9 @@ Descriptor bind_control_port(const wire::IpAddress& address, const std::vector<c
 
 }  // namespace
 
-ControlSocket::ControlSocket(const wire::IpAddress& address, const std::vector<const ControlSocket*>& ours)
-    : socket_(bind_control_port(address, ours), {address, wire::control_port}) {}
+ControlSocket::ControlSocket(const wire::IpAddress& address, unsigned vrf,
+                             const std::vector<const ControlSocket*>& ours)
+    : socket_(bind_control_port(address, vrf, ours), {address, wire::control_port}, vrf) {}
 
 std::optional<ControlSocket::Received> ControlSocket::receive(wire::MutableBytes buffer) const {
     SocketAddress sender;
@@ -78,7 +81,7 @@ std::optional<ControlSocket::Received> ControlSocket::receive(wire::MutableBytes
 }
 
 int ControlSocket::send(const std::optional<wire::IpAddress>& from, const wire::Endpoint& to,
-                        wire::Bytes octets, bool whole) {
+                        wire::Bytes octets, bool whole, const forward::Domain& domain) {
     SocketAddress receiver{to};
     PacketInfoSpace space;
     iovec data{const_cast<std::uint8_t*>(octets.data()), octets.size()};
@@ -87,7 +90,7 @@ int ControlSocket::send(const std::optional<wire::IpAddress>& from, const wire::
     message.msg_control = space.octets.data();
     // Even where this socket has an address, the outlet that sends for it has none.
     if (const auto source = address().is_unspecified() ? from : address()) add_source(message, *source);
-    return socket_.send(message, {.fragment = !whole});
+    return socket_.send(message, {.fragment = !whole, .domain = domain});
 }
 
 bool ControlSocket::take_overflow() {

@@ -20,17 +20,19 @@ Descriptor open_raw(int family) {
 }
 
 /// So that the same rules and VRF route both.
-bool copy_routing(int from, int to) {
+bool copy_routing(int from, int to, const forward::Domain& domain) {
     const auto option_of = [](int fd, int option) {
         int value = 0;
         socklen_t size = sizeof value;
         getsockopt(fd, SOL_SOCKET, option, &value, &size);
         return value;
     };
-    return std::ranges::all_of(std::array{SO_MARK, SO_BINDTOIFINDEX}, [&](int option) {
-        const int wanted = option_of(from, option);
+    const auto ensure = [&](int option, int wanted) {
         return wanted == option_of(to, option) || set_option(to, SOL_SOCKET, option, wanted);
-    });
+    };
+    return ensure(SO_MARK, static_cast<int>(domain.mark)) &&
+           ensure(SO_BINDTOIFINDEX, domain.pinned_link != 0 ? static_cast<int>(domain.pinned_link)
+                                                            : option_of(from, SO_BINDTOIFINDEX));
 }
 
 /// The IP headers of one datagram's fragments.
@@ -89,7 +91,7 @@ int Fragmenter::send(const UdpSocket& socket, const forward::Envelope& envelope,
     const auto source = envelope.path->way().source;
     if (!source) return EADDRNOTAVAIL;
     if (wire::udp_header_size + datagram.size() > longest_udp) return EMSGSIZE;
-    if (!copy_routing(socket.fd(), raw)) return errno;
+    if (!copy_routing(socket.fd(), raw, envelope.path->way().domain)) return errno;
 
     const wire::MutableBytes udp(whole_.get(), wire::udp_header_size + datagram.size());
     wire::store16(udp, 0, socket.endpoint().port);

@@ -9,7 +9,7 @@
 namespace lispgped::host {
 namespace {
 
-Descriptor open_bound(const wire::Endpoint& endpoint, bool shared) {
+Descriptor open_bound(const wire::Endpoint& endpoint, unsigned vrf, bool shared) {
     Descriptor socket = open_udp(endpoint.address.family());
     const int fd = socket.get();
     if (socket && endpoint.address.is_ipv4()) {
@@ -18,7 +18,7 @@ Descriptor open_bound(const wire::Endpoint& endpoint, bool shared) {
         for (const int option : {IPV6_RECVPKTINFO, IPV6_RECVTCLASS, IPV6_RECVHOPLIMIT})
             set_option(fd, IPPROTO_IPV6, option, 1);
     }
-    if (!socket || !set_option(fd, IPPROTO_IP, IP_FREEBIND, 1) ||
+    if (!socket || !enter_domain(fd, {vrf}) || !set_option(fd, IPPROTO_IP, IP_FREEBIND, 1) ||
         !set_option(fd, SOL_SOCKET, SO_REUSEPORT, shared ? 1 : 0) || !bind_to(fd, endpoint)) {
         const int error = errno;
         fail(error, "bind " + endpoint.to_string());
@@ -57,12 +57,13 @@ bool steer_zero_checksums(int fd, unsigned workers) {
     return attach_program(fd, SO_ATTACH_REUSEPORT_CBPF, program);
 }
 
-std::vector<Descriptor> open_group(const wire::Endpoint& endpoint, unsigned workers, bool beside_our_own) {
+std::vector<Descriptor> open_group(const wire::Endpoint& endpoint, unsigned vrf, unsigned workers,
+                                   bool beside_our_own) {
     // Our sockets share the port, so they would share it with a second daemon too. One that does not tells.
-    if (!beside_our_own) open_bound(endpoint, false);
+    if (!beside_our_own) open_bound(endpoint, vrf, false);
     std::vector<Descriptor> group;
     while (group.size() < Listener::socket_count(endpoint.address.family(), workers)) {
-        group.push_back(open_bound(endpoint, true));
+        group.push_back(open_bound(endpoint, vrf, true));
         const int fd = group.back().get();
         if (endpoint.address.is_ipv4()) continue;
         if ((group.size() == 1 && !steer_zero_checksums(fd, workers)) ||
@@ -75,14 +76,21 @@ std::vector<Descriptor> open_group(const wire::Endpoint& endpoint, unsigned work
 
 }  // namespace
 
-Listener::Listener(const wire::Endpoint& endpoint, unsigned workers, bool beside_our_own)
-    : Listener(endpoint, workers, open_group(endpoint, workers, beside_our_own)) {}
+Listener::Listener(const wire::Endpoint& endpoint, unsigned vrf, unsigned workers, bool beside_our_own)
+    : Listener(endpoint, vrf, workers, open_group(endpoint, vrf, workers, beside_our_own)) {}
 
-Listener::Listener(const wire::Endpoint& endpoint, unsigned workers, std::vector<Descriptor> descriptors) {
+Listener::Listener(const wire::Endpoint& endpoint, unsigned vrf, unsigned workers,
+                   std::vector<Descriptor> descriptors) {
     for (Descriptor& descriptor : descriptors) {
         const bool is_second = sockets_.size() >= workers;
-        sockets_.emplace_back(std::move(descriptor), endpoint, is_second);
+        sockets_.emplace_back(std::move(descriptor), endpoint, vrf, is_second);
     }
+}
+
+void Listener::set_mark(std::uint32_t mark) {
+    if (std::exchange(mark_, mark) == mark) return;
+    for (const UdpSocket& socket : sockets_)
+        set_option(socket.fd(), SOL_SOCKET, SO_MARK, static_cast<int>(mark));
 }
 
 bool Listener::set_gro(bool wanted) {

@@ -66,7 +66,8 @@ std::span<const Receiver::Run> Receiver::receive(const UdpSocket& socket, bool b
         Run& run = runs_[index];
         run = {{.source = slot.source.endpoint(),
                 .destination = socket.endpoint(),
-                .zero_checksum = socket.takes_zero_checksums()},
+                .zero_checksum = socket.takes_zero_checksums(),
+                .vrf = socket.vrf()},
                {static_cast<std::uint8_t*>(slot.buffer.iov_base), size},
                size};
         for (cmsghdr* control = CMSG_FIRSTHDR(&message); control != nullptr;

@@ -49,6 +49,19 @@ bool set_option(int fd, int level, int option, int value) {
     return setsockopt(fd, level, option, &value, sizeof value) == 0;
 }
 
+unsigned ambient_vrf() {
+    int index = 0;
+    socklen_t size = sizeof index;
+    getsockopt(open_udp(wire::Family::ipv4).get(), SOL_SOCKET, SO_BINDTOIFINDEX, &index, &size);
+    return static_cast<unsigned>(index);
+}
+
+bool enter_domain(int fd, const forward::Domain& domain) {
+    return (domain.device() == 0 ||
+            set_option(fd, SOL_SOCKET, SO_BINDTOIFINDEX, static_cast<int>(domain.device()))) &&
+           (domain.mark == 0 || set_option(fd, SOL_SOCKET, SO_MARK, static_cast<int>(domain.mark)));
+}
+
 bool bind_to(int fd, const wire::Endpoint& endpoint) {
     const SocketAddress address(endpoint);
     return bind(fd, address.get(), address.size()) == 0;
@@ -65,10 +78,11 @@ void enlarge_buffers(int fd, int octets) {
 }
 
 std::optional<SocketPath> socket_path(const wire::Endpoint& destination,
-                                      const std::optional<wire::IpAddress>& source) {
+                                      const std::optional<wire::IpAddress>& source,
+                                      const forward::Domain& domain) {
     const Descriptor probe = open_udp(destination.address.family());
     const SocketAddress remote(destination);
-    if (!probe || (source && !bind_to(probe.get(), {*source})) ||
+    if (!probe || !enter_domain(probe.get(), domain) || (source && !bind_to(probe.get(), {*source})) ||
         connect(probe.get(), remote.get(), remote.size()) != 0) {
         return std::nullopt;
     }

@@ -4,6 +4,7 @@
 #include <netinet/udp.h>
 
 #include <algorithm>
+#include <system_error>
 
 #include "lispgped/host/udp/control_message.hpp"
 
@@ -70,7 +71,7 @@ Drop drop_for(int error) {
 }
 
 bool ask_path_mtu(forward::Path& path, forward::Time now) {
-    const auto found = socket_path(path.remote, path.local);
+    const auto found = socket_path(path.remote, path.local, path.way().domain);
     if (!found) return false;
     path.mtu.store(found->mtu, relaxed);
     path.mtu_until.store(now + path_mtu_memory, relaxed);
@@ -86,16 +87,35 @@ bool exceeds_path(forward::Path& path, const Datagram& datagram, forward::Time n
 
 }  // namespace
 
+Transmitter::SourcePorts::SourcePorts(std::size_t lanes, const forward::Domain& domain)
+    : ipv4(open_source_ports(wire::Family::ipv4, lanes, domain)),
+      ipv6(open_source_ports(wire::Family::ipv6, lanes, domain)) {}
+
 Transmitter::Transmitter(std::size_t lanes)
-    : ipv4_ports_(open_source_ports(wire::Family::ipv4, lanes)),
-      ipv6_ports_(open_source_ports(wire::Family::ipv6, lanes)),
+    : lanes_(lanes),
       sends_(forward::SendBatch::max_datagrams),
       messages_(forward::SendBatch::max_datagrams),
-      parts_(2 * forward::SendBatch::max_datagrams) {}
+      parts_(2 * forward::SendBatch::max_datagrams) {
+    source_ports_.try_emplace({}, lanes, forward::Domain{});
+}
+
+void Transmitter::set_domains(const std::set<forward::Domain>& domains) {
+    socket_ = nullptr;
+    std::erase_if(source_ports_, [&](const auto& entry) {
+        return entry.first != forward::Domain{} && !domains.contains(entry.first);
+    });
+    try {
+        for (const forward::Domain& domain : domains) source_ports_.try_emplace(domain, lanes_, domain);
+    } catch (const std::system_error&) {
+        // Their packets are counted as underlay-unreachable.
+        return;
+    }
+}
 
 void Transmitter::set_listening(std::span<UdpSocket* const> listening) {
     listening_.clear();
-    for (UdpSocket* socket : listening) listening_.emplace(socket->endpoint(), socket);
+    for (UdpSocket* socket : listening)
+        listening_.emplace(std::pair(socket->endpoint(), socket->vrf()), socket);
     socket_ = nullptr;
 }
 
@@ -104,26 +124,30 @@ void Transmitter::set_offload(bool offload) {
     batched_ = offload;
 }
 
-UdpSocket* Transmitter::socket_for(const Envelope& envelope) {
+UdpSocket* Transmitter::socket_for(const Envelope& envelope, const forward::Domain& domain) {
     const wire::Family family = envelope.path->remote.address.family();
     if (envelope.peer->treatment->policy.source_port == config::SourcePort::flow) {
-        auto& ports = family == wire::Family::ipv4 ? ipv4_ports_ : ipv6_ports_;
+        const auto opened = source_ports_.find(domain.unpinned());
+        if (opened == source_ports_.end()) return nullptr;
+        auto& ports = family == wire::Family::ipv4 ? opened->second.ipv4 : opened->second.ipv6;
         return ports.empty() ? nullptr : &ports[envelope.lane];
     }
-    return data_port_for(envelope);
+    return data_port_for(envelope, domain);
 }
 
 bool Transmitter::send_from_data_port(const Envelope& envelope, wire::Bytes octets) {
-    socket_ = data_port_for(envelope);
-    return socket_ != nullptr && send_alone(envelope, {.head = octets}, {}) == 0;
+    const forward::Domain& domain = envelope.path->way().domain;
+    socket_ = data_port_for(envelope, domain);
+    return socket_ != nullptr && send_alone(envelope, {.head = octets}, {.domain = domain}) == 0;
 }
 
-UdpSocket* Transmitter::data_port_for(const Envelope& envelope) {
+UdpSocket* Transmitter::data_port_for(const Envelope& envelope, const forward::Domain& domain) {
     const forward::Path& path = *envelope.path;
     const wire::Family family = path.remote.address.family();
     const std::uint16_t port = envelope.tunnel->settings->port;
-    auto found = path.local ? listening_.find({*path.local, port}) : listening_.end();
-    if (found == listening_.end()) found = listening_.find({wire::IpAddress::any(family), port});
+    auto found = path.local ? listening_.find({{*path.local, port}, domain.vrf}) : listening_.end();
+    if (found == listening_.end())
+        found = listening_.find({{wire::IpAddress::any(family), port}, domain.vrf});
     return found != listening_.end() ? found->second : nullptr;
 }
 
@@ -131,14 +155,15 @@ void Transmitter::send(forward::SendBatch& batch, forward::Time now) {
     now_ = now;
     for (Train* train : batch.trains()) {
         const Envelope& envelope = train->envelope;
-        UdpSocket* socket = socket_for(envelope);
+        const forward::Domain& domain = envelope.path->way().domain;
+        UdpSocket* socket = socket_for(envelope, domain);
         if (socket == nullptr) {
             for (Datagram* each = train->first; each != nullptr; each = each->next)
                 each->drop = Drop::underlay_unreachable;
             continue;
         }
         const UdpSocket::Mode mode{envelope.peer->treatment->policy.zero_checksum.send, envelope.fragment,
-                                   envelope.fragment ? envelope.path->probed_mtu.load(relaxed) : 0};
+                                   envelope.fragment ? envelope.path->probed_mtu.load(relaxed) : 0, domain};
         if (socket != socket_ || mode != mode_) drain();
         socket_ = socket;
         mode_ = mode;
@@ -193,7 +218,8 @@ void Transmitter::look_for_queue(std::span<Train* const> trains) {
     if (found == trains.end()) return;
     const Envelope& envelope = (*found)->envelope;
     next_look_ = now_ + between_looks;
-    if (!socket_for(envelope)->has_backlog()) return;
+    const UdpSocket* socket = socket_for(envelope, envelope.path->way().domain);
+    if (socket == nullptr || !socket->has_backlog()) return;
     next_look_ = now_ + between_samples;
     envelope.path->next_sample.store(now_ + between_samples_of_a_path, relaxed);
     if (envelope.path->singles_owed.load(relaxed) == 0)
@@ -263,7 +289,8 @@ void Transmitter::recover(Train& train, Datagram& datagram, int error) {
         // If we cannot learn a size to tell the sender, it cannot be told.
         if (!exceeds_path(*envelope.path, datagram, now_)) datagram.may_fragment = true;
         datagram.fragmented = datagram.may_fragment;
-        if (datagram.fragmented) error = send_alone(envelope, datagram, {mode_.zero_checksum, true});
+        if (datagram.fragmented)
+            error = send_alone(envelope, datagram, {mode_.zero_checksum, true, 0, mode_.domain});
     }
     if (error != 0) datagram.drop = drop_for(error);
 }

@@ -44,8 +44,12 @@ std::bitset<65536> reserved_ports() {
 
 }  // namespace
 
-UdpSocket::UdpSocket(Descriptor descriptor, const wire::Endpoint& endpoint, bool takes_zero_checksums)
-    : descriptor_(std::move(descriptor)), endpoint_(endpoint), takes_zero_checksums_(takes_zero_checksums) {
+UdpSocket::UdpSocket(Descriptor descriptor, const wire::Endpoint& endpoint, unsigned vrf,
+                     bool takes_zero_checksums)
+    : descriptor_(std::move(descriptor)),
+      vrf_(vrf),
+      endpoint_(endpoint),
+      takes_zero_checksums_(takes_zero_checksums) {
     enlarge_buffers(fd(), udp_buffer_size);
     set_mode({});
 }
@@ -55,7 +59,7 @@ bool UdpSocket::open_outlet() {
     const wire::Family family = endpoint_.address.family();
     const bool ipv4 = family == wire::Family::ipv4;
     Descriptor outlet = open_udp(family);
-    if (!outlet) return false;
+    if (!outlet || !enter_domain(outlet.get(), {vrf_, outlet_.mark, outlet_.pinned_link})) return false;
     receive_nothing(outlet.get());
     enlarge_buffers(outlet.get(), udp_buffer_size);
     // Errors are queued as well as returned, and nobody reads that queue.
@@ -66,9 +70,19 @@ bool UdpSocket::open_outlet() {
     for (const int each : {outlet.get(), fd()}) set_option(each, SOL_SOCKET, SO_REUSEPORT, 1);
     if (!bind_to(outlet.get(), {outlet_address(family), endpoint_.port})) return false;
     // What the old one has sent stays in its queues, and leaves as it would have.
-    outlet_ = std::move(outlet);
+    outlet_.socket = std::move(outlet);
     set_mode(std::exchange(mode_, std::nullopt).value_or(Mode{}));
     return true;
+}
+
+bool UdpSocket::pin_to(unsigned link) {
+    std::swap(outlet_, spare_);
+    mode_.reset();
+    if (outlet_.socket && outlet_.pinned_link == link) return true;
+    outlet_ = {.pinned_link = link};
+    if (open_outlet() || link == 0) return true;
+    std::swap(outlet_, spare_);
+    return false;
 }
 
 bool UdpSocket::has_backlog() const {
@@ -86,6 +100,7 @@ bool UdpSocket::is_worth_another_try(int error) {
 
 int UdpSocket::send(std::span<mmsghdr> messages, Mode mode) {
     if (!has_tried_outlet_) open_outlet();
+    if (mode.domain.pinned_link != outlet_.pinned_link && !pin_to(mode.domain.pinned_link)) return -1;
     const auto attempt = [&] {
         set_mode(mode);
         return sendmmsg(sending_fd(), messages.data(), static_cast<unsigned>(messages.size()), 0);
@@ -106,6 +121,8 @@ int UdpSocket::send(const msghdr& message, Mode mode) {
 void UdpSocket::set_mode(Mode mode) {
     if (mode == mode_) return;
     mode_ = mode;
+    if (std::exchange(outlet_.mark, mode.domain.mark) != mode.domain.mark)
+        set_option(sending_fd(), SOL_SOCKET, SO_MARK, static_cast<int>(outlet_.mark));
     if (endpoint_.address.is_ipv4()) {
         set_option(sending_fd(), SOL_SOCKET, SO_NO_CHECK, mode.zero_checksum ? 1 : 0);
         set_option(sending_fd(), IPPROTO_IP, IP_MTU_DISCOVER,
@@ -127,7 +144,8 @@ std::uint32_t UdpSocket::kernel_drops() const {
     return memory[SK_MEMINFO_DROPS];
 }
 
-std::vector<UdpSocket> open_source_ports(wire::Family family, std::size_t count) {
+std::vector<UdpSocket> open_source_ports(wire::Family family, std::size_t count,
+                                         const forward::Domain& domain) {
     constexpr unsigned first_dynamic = 49152, dynamic_count = 16384, privileged_count = 1024;
     const auto reserved = reserved_ports();
     std::vector<UdpSocket> sockets;
@@ -138,10 +156,12 @@ std::vector<UdpSocket> open_source_ports(wire::Family family, std::size_t count)
         if (reserved[port]) continue;
         Descriptor socket = open_udp(family);
         if (!socket && errno == EAFNOSUPPORT) return {};
-        if (!socket) fail("open a UDP socket");
+        // ICMP errors come to this socket, and teach the route that it would take.
+        if (!socket || !enter_domain(socket.get(), domain)) fail("open a UDP socket");
         receive_nothing(socket.get());
         const wire::Endpoint endpoint{wire::IpAddress::any(family), port};
-        if (bind_to(socket.get(), endpoint)) sockets.emplace_back(std::move(socket), endpoint).open_outlet();
+        if (bind_to(socket.get(), endpoint))
+            sockets.emplace_back(std::move(socket), endpoint, domain.vrf).open_outlet();
     }
     if (sockets.size() < count)
         fail(EADDRINUSE, "bind source ports outside net.ipv4.ip_local_reserved_ports");

@@ -143,7 +143,8 @@ void Prober::probe(Context& context, Watch& watch) {
         context.send(Activity::probe_sent, {from,
                                             {watch.path->remote.address, wire::control_port},
                                             encode_probe(nonce, *from, watch.target.eid),
-                                            nonce});
+                                            nonce,
+                                            watch.path->way().domain});
     }
 }
 

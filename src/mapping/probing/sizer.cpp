@@ -112,6 +112,7 @@ void Sizer::send_trial(Context& context, Check& check, const SizeSearch::Trial& 
         context.send(Activity::size_probe_sent, {.from = from,
                                                  .to = {path.remote.address, wire::control_port},
                                                  .octets = std::move(octets),
+                                                 .domain = path.way().domain,
                                                  .whole = true});
     }
 }

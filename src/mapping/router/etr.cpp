@@ -9,7 +9,8 @@ namespace lispgped::mapping {
 namespace {
 
 /// For a tunnel without `local`: for each family, the address from which we reach the mapping system.
-std::vector<wire::IpAddress> discover_rlocs(const Context& context, const config::Mapping& mapping) {
+std::vector<wire::IpAddress> discover_rlocs(const Context& context, const config::Mapping& mapping,
+                                            const forward::Domain& domain) {
     std::vector<wire::IpAddress> remotes;
     remotes.reserve(mapping.servers.size() + mapping.resolvers.size());
     for (const config::Registrar& server : mapping.servers) remotes.push_back(server.address);
@@ -18,7 +19,7 @@ std::vector<wire::IpAddress> discover_rlocs(const Context& context, const config
     std::vector<wire::IpAddress> rlocs;
     for (const wire::IpAddress& remote : remotes) {
         if (std::ranges::count(rlocs, remote.family(), &wire::IpAddress::family) > 0) continue;
-        if (const auto source = context.route_source(remote)) rlocs.push_back(*source);
+        if (const auto source = context.route_source(remote, domain)) rlocs.push_back(*source);
     }
     return rlocs;
 }
@@ -36,7 +37,7 @@ Etr::Database Etr::build(Context& context, const LocalTunnel& tunnel) const {
     if (!tunnel.settings->mapping) return database;
     const config::Mapping& mapping = *tunnel.settings->mapping;
 
-    if (database.rlocs.empty()) database.rlocs = discover_rlocs(context, mapping);
+    if (database.rlocs.empty()) database.rlocs = discover_rlocs(context, mapping, tunnel.domain);
     if (database.rlocs.empty()) {
         // Losing the route to the mapping system is no reason to withdraw from those who can reach us.
         const auto old = databases_.find(tunnel.settings->name);
@@ -77,7 +78,7 @@ void Etr::configure(Context& context, const std::vector<LocalTunnel>& tunnels) {
             for (const config::Registrar& server : settings.mapping->servers) {
                 wishes.try_emplace({server.address, eid},
                                    Registrar::Wish{settings.name, server, record, tunnel.working,
-                                                   settings.mapping->register_interval});
+                                                   settings.mapping->register_interval, tunnel.domain});
             }
         }
     }

@@ -172,7 +172,7 @@ void Itr::transmit(Context& context, Lookup& lookup) {
 
     const auto count = static_cast<unsigned>(mapping().resolvers.size());
     const wire::IpAddress& resolver = mapping().resolvers[turn % count];
-    const auto from = context.source_towards(resolver, tunnel_.working, turn / count);
+    const auto from = context.source_towards(resolver, tunnel_.working, turn / count, tunnel_.domain);
     if (!from) {
         ++context.counters[Activity::send_failed];
         return;
@@ -188,7 +188,8 @@ void Itr::transmit(Context& context, Lookup& lookup) {
     const std::vector<std::uint8_t> inner = encode(request);
     wire::EncapsulatedControl encapsulated = inner_headers(lookup, *from, resolver);
     encapsulated.message = inner;
-    context.send(Activity::request_sent, {from, {resolver, wire::control_port}, encode(encapsulated)});
+    context.send(Activity::request_sent,
+                 {from, {resolver, wire::control_port}, encode(encapsulated), {}, tunnel_.domain});
 }
 
 void Itr::close(const wire::Eid& subject) {

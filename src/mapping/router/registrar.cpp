@@ -63,7 +63,7 @@ void Registrar::transmit(Context& context, const Key& key) {
     task.sent_at = context.now;
     awaited_[task.nonce] = key;
 
-    const auto source = context.source_towards(key.first, wish.sources, task.turn);
+    const auto source = context.source_towards(key.first, wish.sources, task.turn, wish.domain);
     if (!source) {
         ++context.counters[Activity::send_failed];
         return;
@@ -73,8 +73,11 @@ void Registrar::transmit(Context& context, const Key& key) {
                                .nonce = task.nonce,
                                .records = {wish.record}};
     choose_algorithm(message, wish.server.algorithm);
-    context.send(Activity::register_sent,
-                 {source, {key.first, wire::control_port}, encode_signed(message, wish.server.key.octets)});
+    context.send(Activity::register_sent, {source,
+                                           {key.first, wire::control_port},
+                                           encode_signed(message, wish.server.key.octets),
+                                           {},
+                                           wish.domain});
 }
 
 void Registrar::on_notify(Context& context, const Arrival& arrival, const wire::Registration& notify) {

@@ -13,7 +13,7 @@ void add_device_hazards(const config::Tunnel& tunnel, const Facts& facts, Hazard
         hazards.push_back({Severity::warning, "device", "its device is not in this network namespace",
                            "if it was moved, give it addresses and routes there; it is made again here when "
                            "it is deleted"});
-    } else if (facts.is_running && !facts.device->up) {
+    } else if (facts.is_running && !facts.device->up && (!facts.vrf || facts.vrf->link)) {
         hazards.push_back({Severity::error, "device-down", "its device has been set down",
                            fmt::format("ip link set dev {} up", facts.device->name)});
     }

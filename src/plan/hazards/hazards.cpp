@@ -8,9 +8,11 @@ namespace lispgped::plan {
 
 Hazards hazards_of(const forward::Tunnel& tunnel, const Facts& facts) {
     Hazards hazards;
+    add_vrf_hazards(facts, hazards);
     add_device_hazards(*tunnel.settings, facts, hazards);
     add_local_hazards(facts.local, hazards);
     add_underlay_hazards(tunnel, facts, hazards);
+    add_route_hazards(tunnel, facts, hazards);
     add_size_hazards(tunnel, facts, hazards);
     for (Hazard& hazard : hazards)
         hazard.problem = fmt::format("tunnel {}: {}", tunnel.name(), hazard.problem);
@@ -20,6 +22,9 @@ Hazards hazards_of(const forward::Tunnel& tunnel, const Facts& facts) {
 Condition condition_of(const config::Tunnel& tunnel, const Facts& facts) {
     using enum Condition::State;
     if (!facts.has_own_device()) return {waiting, "its device is not in this network namespace"};
+    Hazards vrfs;
+    add_vrf_hazards(facts, vrfs);
+    if (!vrfs.empty()) return {waiting, vrfs.front().problem};
     if (!facts.device->up) return {down, "its device has been set down"};
     if (tunnel.bridge && !facts.bridge)
         return {waiting, fmt::format("bridge {} does not exist", *tunnel.bridge)};

@@ -29,6 +29,16 @@ Hazard way_hazard(const forward::Peer* peer, const forward::Locator& locator) {
             "check the cable and the other end of the link"};
 }
 
+Hazard pin_hazard(const forward::Peer* peer, const forward::Locator& locator) {
+    const forward::Way& way = locator.path().way();
+    return {Severity::warning, "loop",
+            fmt::format("{} is routed into {} {}; our packets stay on {}", describe(peer, locator),
+                        way.shuns_bridge ? "a tunnel by bridge" : "tunnel", way.shunned_link, way.link_name),
+            fmt::format("stop taking that route from {} (accept_ra, DHCP, a routing daemon), or ip route add "
+                        "{} via GATEWAY dev {}",
+                        way.shunned_link, locator.endpoint.address.to_string(), way.link_name)};
+}
+
 /// Returns whether any of them can be reached.
 bool add_way_hazards(const forward::Peer* peer, const std::vector<forward::Locator>& locators,
                      Hazards& hazards) {
@@ -37,6 +47,7 @@ bool add_way_hazards(const forward::Peer* peer, const std::vector<forward::Locat
         if (locator.priority == config::Rloc::unused_priority) continue;
         if (leads_out(locator.path().way())) {
             reachable = true;
+            if (!locator.path().way().shunned_link.empty()) hazards.push_back(pin_hazard(peer, locator));
         } else {
             hazards.push_back(way_hazard(peer, locator));
         }
@@ -81,6 +92,7 @@ void add_peer_hazards(const forward::Peer& peer, const Facts& facts, Hazards& ha
 }  // namespace
 
 void add_underlay_hazards(const forward::Tunnel& tunnel, const Facts& facts, Hazards& hazards) {
+    if (facts.underlay_vrf && !facts.underlay_vrf->link) return;
     if (tunnel.mapping) add_way_hazards(nullptr, tunnel.mapping->servers, hazards);
     const std::size_t enough = hazards.size() + most_underlay_hazards;
     Hazards unlisted;

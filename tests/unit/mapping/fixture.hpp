@@ -37,7 +37,7 @@ inline wire::MapRecord record(std::string_view text, std::string_view rloc = {},
 struct World : Context {
     World() {
         now = Time{} + std::chrono::hours{1};
-        route_source = [](const wire::IpAddress&) { return std::optional{ip("192.0.2.1")}; };
+        route_source = [](const wire::IpAddress&, const auto&) { return std::optional{ip("192.0.2.1")}; };
     }
 
     /// Wakes the part exactly when it asks to be woken, as the daemon does.

@@ -13,7 +13,7 @@ std::string planned_for(const std::string& keys, const std::string& prefixes) {
         "tunnels:\n  blue: {" + keys + "peers: {paris: {rlocs: 192.0.2.2, prefixes: [" + prefixes + "]}}}");
     const plan::Facts facts{
         .device = plan::Link{.index = 7, .alias = plan::link_alias, .up = true, .has_ipv6 = true}};
-    plan::RoutePlan plan = plan::plan_routes(tables->tunnels.at(0), facts, plan::guarded_by(*tables), 99);
+    plan::RoutePlan plan = plan::plan_routes(tables->tunnels.at(0), facts, plan::guarded_by(*tables), {}, 99);
     plan.routes.insert(plan.routes.end(), plan.throws.begin(), plan.throws.end());
     std::string text;
     for (const plan::Address& address : plan.addresses)
@@ -23,7 +23,7 @@ std::string planned_for(const std::string& keys, const std::string& prefixes) {
                 std::to_string(route.table) + "; ";
     }
     for (const plan::Rule& rule : plan.rules) {
-        text += std::to_string(rule.priority) + " lookup " + std::to_string(rule.table);
+        text += "lookup " + std::to_string(rule.table);
         text += rule.suppress_length ? " suppress " + std::to_string(*rule.suppress_length) + "; " : "; ";
     }
     return text;
@@ -38,10 +38,10 @@ TEST_CASE("prefixes that cover no RLOC are plain routes") {
 
 TEST_CASE("a prefix that covers an RLOC goes behind rules, with an exception for the RLOC") {
     CHECK(planned_for("", "0.0.0.0/0") ==
-          "0.0.0.0/0 table 99; throw 192.0.2.2/32 table 99; 32764 lookup 254 suppress 0; 32765 lookup 99; ");
+          "0.0.0.0/0 table 99; throw 192.0.2.2/32 table 99; lookup 99; lookup 254 suppress 0; ");
     CHECK(planned_for("addresses: 192.0.0.1/16, ", "192.0.2.2/32") ==
           "noprefixroute; 192.0.0.0/16 table 99; throw 192.0.2.2/32 table 99; "
-          "32732 lookup 254 suppress 16; 32733 lookup 99 suppress 15; ");
+          "lookup 99 suppress 15; lookup 254 suppress 16; ");
 }
 
 TEST_CASE("in the operator's own table the exception is enough") {

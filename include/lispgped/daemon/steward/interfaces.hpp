@@ -25,6 +25,8 @@ struct Interface {
     unsigned mtu = 0;
     wire::MacAddress mac;
     Membership membership;
+
+    bool is_in_vrf = false;
     std::optional<bool> offload;
 };
 

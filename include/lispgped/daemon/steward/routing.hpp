@@ -20,6 +20,10 @@ public:
     /// 0 until then.
     std::uint32_t own_table() const { return claim_ ? claim_->table() : 0; }
 
+    bool has_rules(const std::string& tunnel) const {
+        return tunnels_.contains(tunnel) && !tunnels_.at(tunnel).plan.rules.empty();
+    }
+
     // These only note what apply() is to do.
     void set(const std::string& tunnel, unsigned link, plan::RoutePlan plan);
     void forget(const std::string& tunnel);

@@ -2,6 +2,7 @@
 
 #include "lispgped/daemon/names/rloc_names.hpp"
 #include "lispgped/daemon/steward/announcements.hpp"
+#include "lispgped/daemon/steward/bounds.hpp"
 #include "lispgped/daemon/steward/foreign_routes.hpp"
 #include "lispgped/daemon/steward/interfaces.hpp"
 #include "lispgped/daemon/steward/ports.hpp"
@@ -40,6 +41,7 @@ public:
     /// By tunnel.
     std::vector<plan::Condition> conditions() const;
     const std::vector<std::string>& offloads() const { return offloads_; }
+    forward::Domain domain_of(const config::Tunnel& tunnel) { return underlay_.domain_of(tunnel.underlay); }
     const host::Carriers& carriers() const { return underlay_.carriers(); }
 
 private:
@@ -49,12 +51,14 @@ private:
         plan::Facts facts;
         plan::Hazards hazards;
         unsigned fitting_mtu = 0;
-        /// What its routes were planned from: the settings, and the device's index, state and IPv6.
-        std::tuple<std::shared_ptr<const config::Tunnel>, unsigned, bool, bool> routed;
+
+        /// What its routes were planned from: the settings, and the device's index, state, IPv6 and VRF.
+        std::tuple<std::shared_ptr<const config::Tunnel>, unsigned, bool, bool, std::uint32_t> routed;
     };
     using Names = std::set<std::string>;
 
     static constexpr std::chrono::minutes between_audits{10};
+    static constexpr std::chrono::seconds between_looks_at_wrappers{2};
     static constexpr std::chrono::milliseconds between_looks_for_absent_devices{250};
     static constexpr std::chrono::seconds between_looks_at_ipv6_mtus{2};
 
@@ -65,13 +69,15 @@ private:
     void configure_routes(const forward::Tables& tables, const Names& touched);
     void report_hazards(const forward::Tables& tables, const Names& touched);
     void hand_over(const config::Shared& settings, forward::Tables tables, const Ports::Listeners& listeners);
-    void set_offloads(datapath::Wiring& wiring);
+    void set_offloads(datapath::Wiring& wiring, bool has_new_listeners);
 
     // repair.cpp
     void hear_network();
     bool hear_of_own_links(const host::Change& change);
     void hear_names();
     void find_own_peers();
+    /// Returns whether routes need more than the tunnels that it puts in doubt.
+    bool review_bounds();
     void audit_soon();
     void schedule_repair();
     void repair();
@@ -99,6 +105,7 @@ private:
     Routing routing_;
     ForeignRoutes foreign_routes_;
     host::Underlay underlay_;
+    Bounds bounds_;
     RlocNames names_;
     forward::TableBuilder builder_;
 
@@ -112,7 +119,7 @@ private:
     /// The tunnels that each link is the device of, and that each name of a link is wanted by.
     std::map<unsigned, std::string> own_links_;
     std::multimap<std::string, std::string> wanted_links_;
-    plan::Guarded guarded_;
+
     std::vector<std::string> offloads_;
     host::Device::Offloads device_offloads_;
 
@@ -124,7 +131,7 @@ private:
     Retired retired_;
     ReadWatch network_changes_;
     std::optional<Announcements> link_settings_, ipsec_changes_, firewall_changes_;
-    Alarm repair_alarm_, audit_alarm_, absence_alarm_, sweep_alarm_, ipv6_alarm_;
+    Alarm roaming_alarm_, repair_alarm_, audit_alarm_, absence_alarm_, sweep_alarm_, ipv6_alarm_;
 };
 
 }  // namespace lispgped::daemon

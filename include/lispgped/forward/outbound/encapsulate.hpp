@@ -5,6 +5,7 @@
 #include "lispgped/forward/outbound/flood_queue.hpp"
 #include "lispgped/forward/outbound/loop_guard.hpp"
 #include "lispgped/forward/outbound/shaper.hpp"
+#include "lispgped/forward/outbound/storm_brake.hpp"
 
 namespace lispgped::forward {
 
@@ -57,6 +58,7 @@ private:
     /// What the batch's datagrams were cut from.
     std::vector<Outbound> packets_;
     LoopGuard loop_guard_;
+    StormBrake storm_brake_;
     Shaper shaper_;
     FloodQueue floods_;
     /// Copies made without queueing since the last flush().

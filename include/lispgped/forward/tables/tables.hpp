@@ -5,6 +5,7 @@
 #include <boost/unordered/unordered_flat_set.hpp>
 
 #include <bitset>
+#include <map>
 #include <memory>
 
 #include "lispgped/config/settings.hpp"
@@ -115,7 +116,12 @@ struct Tunnel {
     std::shared_ptr<const config::Tunnel> settings;
     /// Its place in Tables::tunnels.
     std::size_t index = 0;
-    // The builder leaves these three as they were; the plan has them.
+    // The builder leaves these alone; the plan has them.
+    /// Of its outer packets.
+    Domain domain;
+    bool has_pinned_way = false;
+    /// The indexes of its device and of the VRF that it is in; 0 for none.
+    unsigned link = 0, vrf = 0;
     /// The device's.
     unsigned mtu = 0;
     wire::MacAddress mac;
@@ -150,6 +156,9 @@ struct Tunnel {
     std::optional<wire::Iid> iid_of(wire::Vid vid) const;
 };
 
+/// The RLOCs that lie behind another of our tunnels, with its name. There is no cycle among them.
+using Nesting = std::map<wire::IpAddress, std::string>;
+
 struct Tables {
     /// An IID's way in.
     struct Entrance {
@@ -163,6 +172,7 @@ struct Tables {
     HashMap<std::uint64_t, std::vector<Entrance>> entrances;
     /// Every port that we send to.
     std::bitset<65536> rloc_ports;
+    std::shared_ptr<const Nesting> nesting = std::make_shared<Nesting>();
     /// Places in `tunnels`. The tunnels' settings own the names.
     HashMap<std::string_view, std::uint32_t> names;
     HashMap<std::uint32_t, std::uint32_t> ids;

@@ -5,6 +5,7 @@
 #include <string>
 
 #include "lispgped/forward/counters.hpp"
+#include "lispgped/forward/tables/domain.hpp"
 #include "lispgped/wire/address.hpp"
 
 // What the host's routing says of the underlay. Many paths share each of these, so that one store moves all.
@@ -51,6 +52,13 @@ struct Way {
     /// Of `link`, and of the link that holds `source`. Null for one that does not matter.
     const Carrier* carrier = nullptr;
     const Carrier* source_carrier = nullptr;
+
+    Domain domain;
+    /// Of a pinned way: the link by which the host's best route leads into a tunnel.
+    std::string shunned_link;
+    bool shuns_bridge = false;
+    /// `link` is some program's tunnel, whose own packets we cannot keep out of ours.
+    bool is_wrapped = false;
 
     bool has_carrier() const { return carrier == nullptr || carrier->is_up(); }
     bool is_open() const {

@@ -113,6 +113,9 @@ public:
     /// Without blocking. False if the kernel had to leave some out.
     bool read_notifications(const OnReply& on_reply);
 
+    /// Clears the last replies from memory.
+    void wipe();
+
     int fd() const;
     std::uint32_t port_id() const;
 

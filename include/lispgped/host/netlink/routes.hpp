@@ -2,17 +2,19 @@
 
 #include <set>
 
+#include "lispgped/forward/tables/domain.hpp"
 #include "lispgped/host/netlink/netlink.hpp"
 #include "lispgped/plan/items.hpp"
 
 namespace lispgped::host {
 
 using plan::KernelRoute;
-using plan::Rule;
 
 struct ListedRoute {
     KernelRoute route;
     bool ours = false;
+    bool is_unicast = true;
+    std::optional<wire::IpAddress> gateway;
 };
 
 /// From RTM_NEWROUTE or RTM_DELROUTE. None for other families, and for the kernel's cached exceptions.
@@ -25,9 +27,6 @@ std::vector<KernelRoute> list_routes(Netlink& netlink);
 using OnRefusedRoute = std::function<void(const KernelRoute&, const std::function<void()>&)>;
 void add_routes(Netlink& netlink, const std::vector<KernelRoute>& routes, const OnRefusedRoute& refused);
 void remove_routes(Netlink& netlink, const std::vector<KernelRoute>& routes, const OnRefusedRoute& refused);
-std::vector<Rule> list_rules(Netlink& netlink);
-void add_rule(Netlink& netlink, const Rule& rule);
-void remove_rule(Netlink& netlink, const Rule& rule);
 
 /// Those that the kernel has made for addresses, as the link and the prefix.
 std::set<std::pair<unsigned, wire::Prefix>> list_subnets(Netlink& netlink);
@@ -51,8 +50,10 @@ struct FirstHop {
 
 /// As `ip route get`. None without a route.
 std::optional<FirstHop> find_route(Netlink& netlink, const wire::IpAddress& destination,
-                                   const std::optional<wire::IpAddress>& source = std::nullopt);
+                                   const std::optional<wire::IpAddress>& source = std::nullopt,
+                                   const forward::Domain& domain = {});
 /// The entry that find_route() goes by.
-std::optional<KernelRoute> matching_route(Netlink& netlink, const wire::IpAddress& destination);
+std::optional<ListedRoute> matching_route(Netlink& netlink, const wire::IpAddress& destination,
+                                          const forward::Domain& domain = {});
 
 }  // namespace lispgped::host

@@ -19,16 +19,19 @@ public:
     /// The address need not exist yet. It may overlap `ours`, which a reload is about to close, and a named
     /// address may stand beside another LISP router that allows it; never beside a second lispgped.
     /// Throws std::system_error.
-    ControlSocket(const wire::IpAddress& address, const std::vector<const ControlSocket*>& ours);
+    ControlSocket(const wire::IpAddress& address, unsigned vrf,
+                  const std::vector<const ControlSocket*>& ours);
 
     int fd() const { return socket_.fd(); }
     const wire::IpAddress& address() const { return socket_.endpoint().address; }
+
+    unsigned vrf() const { return socket_.vrf(); }
 
     /// None when nothing waits.
     std::optional<Received> receive(wire::MutableBytes buffer) const;
     /// Returns 0 or an errno value. What is sent `whole` is never fragmented.
     int send(const std::optional<wire::IpAddress>& from, const wire::Endpoint& to, wire::Bytes octets,
-             bool whole);
+             bool whole, const forward::Domain& domain);
     /// Whether the kernel has dropped a datagram here since the last call.
     bool take_overflow();
 

@@ -15,18 +15,22 @@ public:
 
     /// Throws if anyone else has the port. The address need not exist yet. With `beside_our_own`, we hold an
     /// overlapping address ourselves, which has kept others away.
-    Listener(const wire::Endpoint& endpoint, unsigned workers, bool beside_our_own);
+    Listener(const wire::Endpoint& endpoint, unsigned vrf, unsigned workers, bool beside_our_own);
     /// From the socket_count() descriptors of an earlier process, in their order.
-    Listener(const wire::Endpoint& endpoint, unsigned workers, std::vector<Descriptor> descriptors);
+    Listener(const wire::Endpoint& endpoint, unsigned vrf, unsigned workers,
+             std::vector<Descriptor> descriptors);
 
     const wire::Endpoint& endpoint() const { return sockets_.front().endpoint(); }
     /// Worker w has those at w, and at w + workers.
     std::span<UdpSocket> sockets() { return sockets_; }
     /// Returns whether datagrams may now arrive joined.
     bool set_gro(bool wanted);
+    /// That of the route which ICMP errors to this port teach its MTU.
+    void set_mark(std::uint32_t mark);
 
 private:
     std::vector<UdpSocket> sockets_;
+    std::uint32_t mark_ = 0;
 };
 
 }  // namespace lispgped::host

@@ -5,6 +5,7 @@
 #include <optional>
 #include <vector>
 
+#include "lispgped/forward/tables/domain.hpp"
 #include "lispgped/host/descriptor.hpp"
 #include "lispgped/wire/address.hpp"
 
@@ -14,6 +15,11 @@ namespace lispgped::host {
 
 constexpr std::uint8_t address_family(wire::Family family) {
     return family == wire::Family::ipv4 ? AF_INET : AF_INET6;
+}
+
+constexpr std::optional<wire::Family> ip_family(int family) {
+    if (family != AF_INET && family != AF_INET6) return std::nullopt;
+    return family == AF_INET ? wire::Family::ipv4 : wire::Family::ipv6;
 }
 
 /// A sockaddr_in or a sockaddr_in6.
@@ -37,7 +43,12 @@ private:
 /// Non-blocking, and for that family alone. Empty, with errno set, if it cannot be had.
 Descriptor open_udp(wire::Family family);
 
+/// The link of the VRF that the process runs in, as under `ip vrf exec`; or 0.
+unsigned ambient_vrf();
+
 // These leave errno set when they return false.
+/// For a socket that is not bound yet.
+bool enter_domain(int fd, const forward::Domain& domain);
 bool set_option(int fd, int level, int option, int value);
 bool bind_to(int fd, const wire::Endpoint& endpoint);
 /// With SO_ATTACH_FILTER or SO_ATTACH_REUSEPORT_CBPF.
@@ -54,6 +65,7 @@ struct SocketPath {
 };
 
 std::optional<SocketPath> socket_path(const wire::Endpoint& destination,
-                                      const std::optional<wire::IpAddress>& source);
+                                      const std::optional<wire::IpAddress>& source,
+                                      const forward::Domain& domain);
 
 }  // namespace lispgped::host

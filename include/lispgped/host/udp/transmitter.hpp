@@ -1,5 +1,8 @@
 #pragma once
 
+#include <map>
+#include <set>
+
 #include "lispgped/forward/outbound/send_batch.hpp"
 #include "lispgped/host/udp/fragmenter.hpp"
 #include "lispgped/host/udp/udp_socket.hpp"
@@ -14,6 +17,8 @@ public:
 
     /// `listening` are the worker's receiving sockets, which `source-port: fixed` sends from.
     void set_listening(std::span<UdpSocket* const> listening);
+    /// Keeps source ports in these domains too. What cannot be opened is tried again at the next call.
+    void set_domains(const std::set<forward::Domain>& domains);
     void set_offload(bool offload);
     void send(forward::SendBatch& batch, forward::Time now);
     bool send_from_data_port(const forward::Envelope& envelope, wire::Bytes octets);
@@ -28,8 +33,13 @@ private:
         alignas(cmsghdr) std::array<std::uint8_t, 144> control;
     };
 
-    UdpSocket* socket_for(const forward::Envelope& envelope);
-    UdpSocket* data_port_for(const forward::Envelope& envelope);
+    struct SourcePorts {
+        SourcePorts(std::size_t lanes, const forward::Domain& domain);
+        std::vector<UdpSocket> ipv4, ipv6;
+    };
+
+    UdpSocket* socket_for(const forward::Envelope& envelope, const forward::Domain& domain);
+    UdpSocket* data_port_for(const forward::Envelope& envelope, const forward::Domain& domain);
     bool can_fragment(forward::Path& path) const;
     bool send_in_own_fragments(forward::Train& train);
     void queue(forward::Train& train);
@@ -41,8 +51,10 @@ private:
     int send_alone(const forward::Envelope& envelope, const forward::Datagram& datagram,
                    UdpSocket::Mode mode);
 
-    std::vector<UdpSocket> ipv4_ports_, ipv6_ports_;
-    forward::HashMap<wire::Endpoint, UdpSocket*> listening_;
+    std::size_t lanes_;
+    std::map<forward::Domain, SourcePorts> source_ports_;
+    /// By address and VRF.
+    forward::HashMap<std::pair<wire::Endpoint, unsigned>, UdpSocket*> listening_;
     Fragmenter fragmenter_;
     bool batched_ = false, segmented_ = false;
     forward::Time now_, next_look_;

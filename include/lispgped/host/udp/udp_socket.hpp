@@ -20,13 +20,17 @@ public:
         /// If not 0, the path takes no more, whatever the kernel thinks. All that a UDP socket can do about
         /// it is to leave DF out.
         std::uint32_t fragment_size = 0;
+        /// Its VRF is the socket's own.
+        forward::Domain domain;
         bool operator==(const Mode&) const = default;
     };
 
-    UdpSocket(Descriptor descriptor, const wire::Endpoint& endpoint, bool takes_zero_checksums = false);
+    UdpSocket(Descriptor descriptor, const wire::Endpoint& endpoint, unsigned vrf,
+              bool takes_zero_checksums = false);
 
     int fd() const { return descriptor_.get(); }
     const wire::Endpoint& endpoint() const { return endpoint_; }
+    unsigned vrf() const { return vrf_; }
     /// Every datagram that it receives is one without a checksum, over IPv6.
     bool takes_zero_checksums() const { return takes_zero_checksums_; }
     /// Done by the first send otherwise. False if it cannot be had; sends then go on as they were.
@@ -42,11 +46,21 @@ public:
     std::uint32_t kernel_drops() const;
 
 private:
-    int sending_fd() const { return outlet_ ? outlet_.get() : fd(); }
+    struct Outlet {
+        Descriptor socket;
+        unsigned pinned_link = 0;
+        std::uint32_t mark = 0;
+    };
+
+    int sending_fd() const { return outlet_.socket ? outlet_.socket.get() : fd(); }
+    bool pin_to(unsigned link);
     void set_mode(Mode mode);
     bool is_worth_another_try(int error);
 
-    Descriptor descriptor_, outlet_;
+    Descriptor descriptor_;
+    /// Binding a socket to another link takes CAP_NET_RAW, so a pinned way has an outlet of its own.
+    Outlet outlet_, spare_;
+    unsigned vrf_;
     bool has_tried_outlet_ = false;
     wire::Endpoint endpoint_;
     bool takes_zero_checksums_;
@@ -55,7 +69,8 @@ private:
 
 /// Sockets that only send, each from its own port: in 49152..65535, or below where too few of those are
 /// free and unreserved. Empty if the host lacks the family.
-std::vector<UdpSocket> open_source_ports(wire::Family family, std::size_t count);
+std::vector<UdpSocket> open_source_ports(wire::Family family, std::size_t count,
+                                         const forward::Domain& domain);
 
 /// Whether the kernel has UDP_SEGMENT.
 bool can_segment_udp();

@@ -15,6 +15,7 @@ struct LocalTunnel {
     std::shared_ptr<const config::Tunnel> settings;
     /// Empty if and only if `local` is. With none working, it has them all.
     std::vector<wire::IpAddress> working;
+    forward::Domain domain;
 };
 
 /// The tunnel's own IID, then those of its VLANs.

@@ -23,6 +23,7 @@ public:
         /// Empty: any of the host's.
         std::vector<wire::IpAddress> sources;
         Interval interval{};
+        forward::Domain domain;
         bool operator==(const Wish&) const = default;
     };
     struct Task {
