@@ -8,7 +8,7 @@ from random_history import LINKS
 LOOKED_UP = {"tun": ["10.2.3.4", "10.3.0.1", "10.4.0.1", "203.0.113.200", "8.0.0.1", "fd00:2::1", "fd77::1"],
              "tap": ["ff:ff:ff:ff:ff:ff"], "nsh": ["7/255"]}
 SENDERS = ("233.252.0.0", "[ff0e::db8:0:0]")
-TRAFFIC = {"tx-packets", "tx-bytes", "rx-packets", "rx-bytes"}
+TRAFFIC = {"tx-packets", "tx-bytes", "rx-packets", "rx-bytes", "sent-ago", "asked-ago", "heard-ago"}
 
 
 def text(value, without=()):
