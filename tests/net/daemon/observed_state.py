@@ -78,5 +78,5 @@ def observe(daemon, config):
         lines.append(f"show tunnels {text(tunnel, TRAFFIC | ignored.get(tunnel['name'], set()))}")
         for address in LOOKED_UP[tunnel["mode"]]:
             found = ask(daemon, command="lookup", tunnel=tunnel["name"], address=address)
-            lines.append(f"lookup {text(found)}")
+            lines.append(re.sub(r'"table": \d{7,}', "OWN", f"lookup {text(found)}"))
     return sorted(without_borrowed_sources(lines))
