@@ -83,7 +83,10 @@ Under *tunnels.NAME*, together with the policy keys.
 	Addresses for the device, such as *10.1.0.1/24*.
 
 *mtu* (default: *auto*)
-	The device's MTU, 68 to 64000. *auto* is the smallest underlay MTU towards the peers less our headers, and never below 1280.
+	The device's MTU, 68 to 64000. *auto* is the smallest underlay MTU towards the peers less our headers, and never below 1280; on a bridge's port, it is the bridge's.
+
+*clamp-mss* (default: *auto*)
+	Lower the MSS in TCP SYNs, both ways, to what the path to the peer takes. *auto* is on for a bridged tap with *mtu: auto*. tun and tap only.
 
 *routes* (default: *true*)
 	Route the peers' prefixes and *mapping.resolve* to the device. tun only.
@@ -107,7 +110,7 @@ Under *tunnels.NAME*, together with the policy keys.
 	The device's MAC address. *auto* derives a stable one from the host and the tunnel. tap and nsh only.
 
 *bridge* (default: none)
-	Join this existing bridge. tap only.
+	Join this Linux bridge, now or when it is made. tap only.
 
 *vlans* (default: none)
 	VID to IID, such as *{10: 5010}*. The tag is stripped, picks the IID, and is put back on receipt. Other frames travel as they are, under *iid*. tap only.

@@ -80,7 +80,8 @@ json policy_json(const Policy& policy, Mode mode) {
     object["probe"] = json_or(nullptr, policy.probe, [](const Probe& probe) {
         return json{{"interval", time_text(probe.interval)}, {"misses", probe.misses}};
     });
-    object["keepalive"] = json_or(nullptr, policy.keepalive_interval(), time_text);
+    object["keepalive"] =
+        !policy.keepalive ? json("auto") : json_or(nullptr, policy.keepalive_interval(), time_text);
     object["locator-status"] = policy.locator_status;
     object["echo-nonce"] = policy.echo_nonce;
     return object;
@@ -167,6 +168,7 @@ json tunnel_json(const Tunnel& tunnel) {
     }
     if (tunnel.mode != Mode::nsh) {
         object["groups"] = groups_json(tunnel);
+        object["clamp-mss"] = json_or("auto", tunnel.clamp_mss);
         object["mapping"] = tunnel.mapping ? mapping_json(*tunnel.mapping, tunnel.mode) : json();
     }
     return object;

@@ -38,7 +38,8 @@ Daemon::Daemon(boost::asio::io_context& io, RunOptions options)
       service_("service", io),
       control_(service_.io(), socket_path_, *this),
       drop_log_(
-          service_.io(), [this] { return totals(); }, crew_.summons().wants_news),
+          service_.io(), [this] { return totals(); }, [this] { return snapshot()->tables; },
+          crew_.summons().wants_news),
       steward_(io, crew_, meter_, host::TableClaim::usual_for(socket_path_),
                [this](bool has_moved) {
                    if (has_moved) follow_vrfs();

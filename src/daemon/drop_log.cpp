@@ -10,8 +10,9 @@ constexpr std::chrono::seconds first_drop_line_after{1}, between_drop_lines{10};
 }  // namespace
 
 DropLog::DropLog(boost::asio::io_context& io, std::function<forward::Totals()> totals,
+                 std::function<std::shared_ptr<const forward::Tables>()> tables,
                  std::atomic<bool>& wants_news)
-    : totals_(std::move(totals)), wants_news_(wants_news), alarm_(io, [this] {
+    : totals_(std::move(totals)), tables_(std::move(tables)), wants_news_(wants_news), alarm_(io, [this] {
           // Set before the counters are read, so that no drop falls between the two.
           wants_news_ = true;
           is_counting_ = write_lines();
@@ -42,6 +43,7 @@ bool DropLog::write_lines() {
         return count != 0;
     };
     bool has_written = report(Event::mac_table_full) || !drops.empty();
+    has_written |= flap_log_.look(*tables_());
     if (log_ecn_) has_written |= report(Event::ecn_unexpected);
     // A device that cannot segment stays that way, so once is enough.
     if (before[Event::offload_fallback] == 0) has_written |= report(Event::offload_fallback);

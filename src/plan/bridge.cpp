@@ -18,4 +18,8 @@ std::vector<wire::Vid> missing_vids(const config::Tunnel& tunnel, const Bridge& 
     return missing;
 }
 
+bool clamps_mss(const config::Tunnel& tunnel, const Facts& facts) {
+    return tunnel.clamp_mss.value_or(!tunnel.mtu && (tunnel.bridge || facts.bridging));
+}
+
 }  // namespace lispgped::plan

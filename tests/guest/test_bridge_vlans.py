@@ -1,8 +1,9 @@
 """A tap's VLANs on a bridge that filters them."""
 import json
 
-from harness import transfer, wait_until
+from harness import BINARY, transfer, wait_until
 from harness.bridged import bridged, findings, said_once, two_lans, wait_for_master
+from harness.manager import Manager
 
 
 def vids(router):
@@ -37,3 +38,16 @@ def test_our_port_has_the_vids_of_the_file(lab):
     router.ip("link set br0 type bridge vlan_protocol 802.1ad")
     router.run(said_once(daemon, "bridge-vlan", "802.1ad"))
     assert findings(daemon) == {}
+
+
+def test_a_restart_tells_our_vids_from_the_operators(lab):
+    router, _ = lab.pair()
+    router.ip("link add br0 up type bridge vlan_filtering 1")
+    daemon = lab.daemon(router, bridged(1, vlans={1: 5001, 10: 5010, 11: 5011}), start=False)
+    manager = Manager(lab, daemon)
+    manager.start(BINARY)
+    router.run("bridge vlan add dev lan vid 99")
+    daemon.stop()
+    daemon.write(bridged(1, vlans={10: 5010}))
+    manager.start(BINARY)
+    assert vids(router) == {1: ["PVID", "Egress Untagged"], 10: [], 99: []}

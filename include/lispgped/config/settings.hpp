@@ -202,6 +202,8 @@ struct Tunnel {
     std::vector<wire::Prefix> addresses;
     /// None: auto.
     std::optional<unsigned> mtu;
+    /// None: auto.
+    std::optional<bool> clamp_mss;
     bool routes = true;
     std::uint32_t table = main_table;
     std::optional<std::string> vrf;

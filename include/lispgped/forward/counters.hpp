@@ -77,7 +77,8 @@ public:
 
     static constexpr bool is_worth_a_log_line(Event event) {
         return event == Event::ecn_unexpected || event == Event::mac_table_full ||
-               event == Event::offload_fallback || event == Event::indistinct_sender;
+               event == Event::mac_flapped || event == Event::offload_fallback ||
+               event == Event::indistinct_sender;
     }
 
     Counter from_sockets, from_devices;

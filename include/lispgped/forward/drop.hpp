@@ -53,6 +53,7 @@
     X(group_omitted, "group-omitted", "a member's packet left without its group, for a plain LISP locator")   \
     X(mac_table_full, "mac-table-full", "a station was not learned, so frames to it are flooded")             \
     X(mac_moved, "mac-moved", "a learned station appeared at another site")                                   \
+    X(mac_flapped, "mac-flapped", "a station kept moving between sites; `lispgped doctor` names it") \
     X(flooded, "flooded", "a frame went to every peer")                                                       \
     X(fragmented, "fragmented", "an outer packet was sent in fragments")                                      \
     X(too_big_sent, "too-big-sent", "an ICMP too-big answer was given to an inner sender")                    \

@@ -13,4 +13,6 @@ unsigned frame_mtu(const Bridge& bridge);
 /// Those of `vlans` that the bridge would filter at our port, or strip of their tag.
 std::vector<wire::Vid> missing_vids(const config::Tunnel& tunnel, const Bridge& bridge);
 
+bool clamps_mss(const config::Tunnel& tunnel, const Facts& facts);
+
 }  // namespace lispgped::plan

@@ -10,6 +10,7 @@
 #include "lispgped/api/reports/paths.hpp"
 #include "lispgped/config/names.hpp"
 #include "lispgped/host/udp/fragmenter.hpp"
+#include "lispgped/plan/flaps.hpp"
 
 namespace lispgped::api {
 namespace {
@@ -36,6 +37,14 @@ void add_traffic(Json& row, const forward::Traffic& traffic) {
     row["rx-bytes"] = totals.rx_bytes;
 }
 
+Json flap_rows(const forward::Tunnel& tunnel) {
+    Json rows = Json::array();
+    for (const plan::NamedFlap& flap : plan::flaps_in(tunnel, std::chrono::steady_clock::now()))
+        rows.push_back(
+            {{"mac", flap.mac}, {"vid", flap.vid != 0 ? Json(flap.vid) : Json()}, {"peers", flap.peers}});
+    return rows;
+}
+
 Json tunnel_row(const forward::Tunnel& tunnel, const plan::Condition& condition) {
     constexpr std::array states{"up", "down", "waiting"};
     const config::Tunnel& settings = *tunnel.settings;
@@ -56,6 +65,8 @@ Json tunnel_row(const forward::Tunnel& tunnel, const plan::Condition& condition)
     row["group-refusals"] = report_group_refusals(tunnel);
     row["state"] = states[static_cast<std::size_t>(condition.state)];
     row["why"] = condition.why.empty() ? Json() : Json(condition.why);
+    row["clamp-mss"] = tunnel.clamps_mss;
+    row["flapping-macs"] = flap_rows(tunnel);
     add_kernel_routes(row, tunnel);
     return row;
 }

@@ -105,6 +105,7 @@ int doctor(const CommonOptions& common) {
     examine_sysctls(patient, examine_network(patient, findings), findings);
     if (!settings->tunnels.empty()) examine_socket_buffers(granted_socket_buffer(), geteuid() == 0, findings);
     examine_daemon(patient, findings);
+    examine_stations(patient, findings);
     examine_next_hops(patient, findings);
     if (!overview.is_null()) {
         const AskAgain ask_again = [&] { return ask_overview(socket, hidden, findings); };

@@ -90,6 +90,10 @@ void examine_bridged(const nftables::Ruleset& ruleset, const config::Tunnel& tun
     if (read_sysctl(ipv4 ? "bridge/bridge-nf-call-iptables" : "bridge/bridge-nf-call-ip6tables") != 1) return;
     const auto blockages = between(ruleset, family, *tunnel.bridge, *tunnel.bridge);
     if (blockages.empty()) return;
+    // The plan has only looked at policies, and this names the rule.
+    std::erase_if(findings, [&](const Finding& each) {
+        return each.check == "bridge-firewall" && each.problem.starts_with("tunnel " + tunnel.name + ":");
+    });
     findings.push_back(
         {Severity::warning, "firewall-forwarding",
          fmt::format("tunnel {}: the firewall drops the {} that bridge {} would pass, by {}", tunnel.name,

@@ -26,7 +26,11 @@ std::vector<KeySet> tunnel_keys() {
         // The largest leaves room in one datagram for our headers, VLAN tags and the longest shims.
         {"mtu", number(68, 64000).or_word("auto"), "auto",
          "The device's MTU, {range}. `auto` is the smallest underlay MTU towards the peers less our headers, "
-         "and never below 1280."},
+         "and never below 1280; on a bridge's port, it is the bridge's."},
+        {"clamp-mss", boolean().or_word("auto"), "auto",
+         "Lower the MSS in TCP SYNs, both ways, to what the path to the peer takes. `auto` is on for a "
+         "bridged tap with `mtu: auto`.",
+         tun_and_tap_only},
         {"routes", boolean(), "true", "Route the peers' prefixes and `mapping.resolve` to the device.",
          tun_only},
         {"table", number(1, 0xffffffff).or_word("main").or_word("default"), "main",
@@ -38,7 +42,8 @@ std::vector<KeySet> tunnel_keys() {
         {"mac", shape("mac").or_word("auto"), "auto",
          "The device's MAC address. `auto` derives a stable one from the host and the tunnel.",
          tap_and_nsh_only},
-        {"bridge", shape("device").or_none(), "none", "Join this existing bridge.", tap_only},
+        {"bridge", shape("device").or_none(), "none", "Join this Linux bridge, now or when it is made.",
+         tap_only},
         {"vlans", number(0, wire::max_iid).by("vid-key", 4094), "none",
          "VID to IID, such as `{10: 5010}`. The tag is stripped, picks the IID, and is put back on receipt. "
          "Other frames travel as they are, under `iid`.",

@@ -51,6 +51,7 @@ void read_device(TunnelDraft& draft) {
     const auto& section = draft.section;
     auto& tunnel = draft.tunnel;
     section.read_optional("mtu", tunnel.mtu, to_number);
+    section.read_optional("clamp-mss", tunnel.clamp_mss, to_boolean);
     std::set<wire::IpAddress> ipv6_addresses;
     tunnel.addresses = to_distinct_list(section.find("addresses"), [&](const Field& item) {
         auto prefix = to_device_address(item);

@@ -30,6 +30,7 @@ void Bridging::hold_mac(const host::Link& bridge, const wire::MacAddress& mac) {
 
 void Bridging::look(Membership& membership, const config::Tunnel& tunnel, plan::Facts& facts) {
     if (!facts.device) return;
+    if (auto noted = inherited_.extract(tunnel.name)) membership.vids = std::move(noted.mapped());
     host::Link& device = *facts.device;
     const unsigned wanted = facts.bridge ? facts.bridge->index : 0;
     const bool was_ours = std::exchange(membership.is_ours, tunnel.bridge.has_value());
@@ -99,7 +100,7 @@ void Bridging::set_vids(Membership& membership, const config::Tunnel& tunnel, pl
         if (is_there) membership.vids.try_emplace(vid, had->second);
         changes.emplace_back(vid, plan::Bridge::Vlan{.is_native = is_there && had->second.is_native});
     }
-    // Also those that the process before us added.
+    // Also those that a process before us added.
     for (const auto& [vid, iid] : tunnel.vlans) {
         if (bridge.filters_vlans) membership.vids.try_emplace(vid);
     }

@@ -5,6 +5,8 @@
 #include "lispgped/daemon/log.hpp"
 #include "lispgped/daemon/steward/vrf.hpp"
 #include "lispgped/host/machine.hpp"
+#include "lispgped/host/netlink/reverse_path.hpp"
+#include "lispgped/plan/bridge.hpp"
 #include "lispgped/plan/device.hpp"
 #include "lispgped/plan/nesting.hpp"
 #include "lispgped/plan/next_hops.hpp"
@@ -167,9 +169,9 @@ void Steward::configure_device(forward::Tunnel& tunnel) {
     plan::Facts& facts = record.facts = underlay_.facts_for(settings);
     facts.is_running = true;
     const bool has_same_settings = std::exchange(record.settings, tunnel.settings) == tunnel.settings;
-    record.fitting_mtu =
-        plan::fitting_mtu(tunnel, has_same_settings ? std::optional(record.fitting_mtu) : std::nullopt);
-    tunnel.mtu = plan::device_mtu(settings, facts, record.fitting_mtu);
+    tunnel.fitting_mtu =
+        plan::fitting_mtu(tunnel, has_same_settings ? std::optional(tunnel.fitting_mtu) : std::nullopt);
+    tunnel.mtu = plan::device_mtu(settings, facts, tunnel.fitting_mtu);
     tunnel.locator_status = plan::locator_status(settings, facts);
     static const std::string machine = host::machine_identity();
     if (!has_same_settings || !tunnel.link_local)
@@ -187,11 +189,14 @@ void Steward::configure_device(forward::Tunnel& tunnel) {
     tunnel.mac = settings.mac.value_or(interface.own_mac);
     facts.device = interfaces_.look_at(interface);
     own_links_[interface.index] = tunnel.name();
+    tunnel.filters_reverse_path =
+        settings.mode == config::Mode::tun && host::filters_reverse_path(netlink_, interface.index);
     if (!facts.device) absence_alarm_.set(between_looks_for_absent_devices);
     attempts_.run(tunnel.name(), [&] {
         bridging_.look(interface.membership, settings, facts);
-        tunnel.mtu = plan::device_mtu(settings, facts, record.fitting_mtu);
+        tunnel.mtu = plan::device_mtu(settings, facts, tunnel.fitting_mtu);
         if (!place_in_vrf(netlink_, interface, facts)) return;
+        tunnel.clamps_mss = plan::clamps_mss(settings, facts);
         bridging_.hold_mtu(tunnel, facts);
         interfaces_.configure(interface, tunnel, facts, attempts_.is_repair());
         bridging_.join(interface.membership, settings, facts);
@@ -297,7 +302,12 @@ void Steward::shut_down() {
     // After a failed start, what the process before left stays for the next try.
     const bool hands_over = store_.is_available() && (settings_ ? host::is_being_restarted() : is_restart_);
     crew_.stop();
-    if (hands_over) return log::info("leaving devices, routes and sockets for the next start");
+    if (hands_over) {
+        VidNote note = settings_ ? VidNote{} : bridging_.inherited();
+        for (const auto& [name, interface] : interfaces_.current()) note[name] = interface->membership.vids;
+        leave_vid_note(store_, note);
+        return log::info("leaving devices, routes and sockets for the next start");
+    }
 
     attempts_.begin(Purpose::repair);
     staged_.clear();

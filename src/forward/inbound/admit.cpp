@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "lispgped/forward/inbound/icmp_errors.hpp"
 #include "lispgped/forward/inbound/known_shims.hpp"
 #include "lispgped/forward/keepalive.hpp"
 #include "lispgped/forward/routers/on_link.hpp"
@@ -93,6 +94,16 @@ std::optional<Drop> read_payload(const Admission& admission, std::optional<NextP
     return wire::is_experimental(*protocol) ? Drop::experimental_protocol : Drop::unknown_protocol;
 }
 
+const Peer* owner_of_address(const Tunnel& tunnel, const Arrival& arrival, const wire::IpAddress& address) {
+    if (const auto* route = tunnel.kernel_routes ? kernel_route_for(tunnel, address) : nullptr) {
+        if (const Peer* peer =
+                next_hop_with(tunnel, tunnel.kernel_routes->hops_of(*route), arrival.source.address))
+            return peer;
+    }
+    const Peer* configured = tunnel.configured->by_prefix(address);
+    return configured != nullptr ? configured : tunnel.learned->by_prefix(address);
+}
+
 // The peer that the inner source belongs to. Stations move, so only a mapping speaks for one.
 const Peer* owner_of_source(const Admission& admission, const Arrival& arrival, const Payload& payload) {
     const Tunnel& tunnel = *admission.tunnel;
@@ -101,14 +112,14 @@ const Peer* owner_of_source(const Admission& admission, const Arrival& arrival, 
         return from_configured ? nullptr
                                : tunnel.learned->by_station({admission.vid, payload.ethernet->source});
     }
-    if (!payload.ip) return nullptr;
-    if (const auto* route = tunnel.kernel_routes ? kernel_route_for(tunnel, payload.ip->source) : nullptr) {
-        if (const Peer* peer =
-                next_hop_with(tunnel, tunnel.kernel_routes->hops_of(*route), arrival.source.address))
-            return peer;
-    }
-    const Peer* configured = tunnel.configured->by_prefix(payload.ip->source);
-    return configured != nullptr ? configured : tunnel.learned->by_prefix(payload.ip->source);
+    return payload.ip ? owner_of_address(tunnel, arrival, payload.ip->source) : nullptr;
+}
+
+// The peer that the quoted packet was for, if this ICMP error comes from one of its RLOCs.
+const Peer* peer_that_reports(const Tunnel& tunnel, const Arrival& arrival, const Payload& payload) {
+    const auto destination = quoted_destination(payload);
+    const Peer* peer = destination ? owner_of_address(tunnel, arrival, *destination) : nullptr;
+    return peer != nullptr && peer->locator_at(arrival.source.address) != nullptr ? peer : nullptr;
 }
 
 bool is_resolvable(const Tunnel& tunnel, const Payload& payload) {
@@ -140,6 +151,11 @@ void check_source(const Admission& admission, const Arrival& arrival, Verdict& v
     verdict.peer = admission.peer;
     const SourceCheck check = tunnel.settings->source_check;
     const bool checks_inner = check == SourceCheck::strict && tunnel.settings->mode == Mode::tun;
+    if (const Peer* reporter = peer_that_reports(tunnel, arrival, verdict.payload)) {
+        verdict.peer = reporter;
+        verdict.is_routers_error = true;
+        return;
+    }
     if (check == SourceCheck::off || (admission.peer != nullptr && !checks_inner)) return;
 
     const bool resolvable = is_resolvable(tunnel, verdict.payload);

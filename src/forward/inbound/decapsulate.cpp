@@ -1,11 +1,15 @@
 #include "lispgped/forward/inbound/decapsulate.hpp"
 
+#include "lispgped/forward/clamp.hpp"
+#include "lispgped/forward/inbound/icmp_errors.hpp"
 #include "lispgped/forward/inbound/known_shims.hpp"
+#include "lispgped/forward/inbound/unfinished.hpp"
 #include "lispgped/forward/keepalive.hpp"
 #include "lispgped/forward/outbound/keepalives.hpp"
 #include "lispgped/forward/outbound/route.hpp"
 #include "lispgped/forward/reachability.hpp"
 #include "lispgped/forward/routers/on_link.hpp"
+#include "lispgped/wire/data/tcp.hpp"
 
 namespace lispgped::forward {
 namespace {
@@ -248,7 +252,12 @@ void Decapsulator::learn_station(const Admission& admission, const Verdict& verd
     if (tunnel.configured->by_station({wire::Vid{0}, source}) != nullptr) return;
     const auto lesson =
         tunnel.stations->learn({admission.vid, source}, verdict.peer->state->id, context_.now.steady);
-    if (lesson == MacTable::Lesson::moved) context_.counters.count(Event::mac_moved);
+    if (lesson == MacTable::Lesson::moved) {
+        context_.counters.count(Event::mac_moved);
+        if (tunnel.state->flaps.note_move({admission.vid, source}, verdict.peer->state->id,
+                                          context_.now.steady))
+            context_.counters.count(Event::mac_flapped);
+    }
     if (lesson == MacTable::Lesson::full) context_.counters.count(Event::mac_table_full);
 }
 
@@ -263,6 +272,11 @@ bool Decapsulator::deliver(const Admission& admission, Verdict& verdict, const A
             marks_on_exit(treatment, payload, arrival, ecn, admission.header.next_protocol.has_value()),
             payload);
     }
+    if (admission.tunnel->clamps_mss && payload.ip && wire::is_syn(*payload.ip, payload.ip_bytes())) {
+        clamp_mss(*admission.tunnel, verdict.peer, payload,
+                  !has_unfinished_checksum(*payload.ip, payload.ip_bytes()), context_.now.steady);
+    }
+    if (verdict.is_routers_error && admission.tunnel->filters_reverse_path) reattribute_error(payload);
     if (admission.vid != wire::Vid{0}) restore_vlan_tag(payload, admission.vid);
     if (verdict.group != nullptr)
         verdict.group->state->traffic.received(context_.worker, 1, payload.bytes.size());

@@ -1,5 +1,6 @@
 #include "lispgped/forward/outbound/encapsulate.hpp"
 
+#include "lispgped/forward/clamp.hpp"
 #include "lispgped/forward/outbound/classify.hpp"
 #include "lispgped/forward/outbound/note_sending.hpp"
 #include "lispgped/forward/outbound/route.hpp"
@@ -148,6 +149,9 @@ void Encapsulator::send_to(const Tunnel& tunnel, const Peer& peer, const Outboun
         return drop(Drop::too_big, packet);
     }
     if (!has_paid && peer.treatment->rate && !pay(tunnel, peer, packet, overhead)) return;
+
+    // The copies of a flooded SYN share their octets, which may thus be lowered for another peer too.
+    if (tunnel.clamps_mss) clamp_mss(tunnel, &peer, packet.payload, packet.cut.headers_size == 0, now);
 
     const bool by_flow = peer.treatment->policy.source_port == config::SourcePort::flow;
     const auto label = static_cast<std::uint32_t>(packet.flow >> 12 & 0xfffff);

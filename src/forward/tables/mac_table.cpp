@@ -22,8 +22,7 @@ Tick age_of(std::uint64_t sighting, Time now) {
 }
 
 LearnedStation unpack(std::uint64_t key, std::uint64_t sighting, Time now) {
-    return {{static_cast<wire::Vid>(key >> 48), {key & 0xffff'ffff'ffff}},
-            static_cast<PeerId>(sighting >> 32),
+    return {station_of(key), static_cast<PeerId>(sighting >> 32),
             std::chrono::duration_cast<std::chrono::seconds>(age_of(sighting, now))};
 }
 

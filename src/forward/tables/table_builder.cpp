@@ -72,6 +72,9 @@ Tunnel TableBuilder::build_tunnel(std::shared_ptr<const config::Tunnel> settings
     if (before != nullptr) {
         tunnel.mtu = before->mtu;
         tunnel.mac = before->mac;
+        tunnel.fitting_mtu = before->fitting_mtu;
+        tunnel.clamps_mss = before->clamps_mss;
+        tunnel.filters_reverse_path = before->filters_reverse_path;
         tunnel.link_local = before->link_local;
         tunnel.locator_status = before->locator_status;
     }

@@ -172,7 +172,8 @@ def test_a_firewall_that_drops_bridged_frames(lab, family, setting, address):
     router.nft(f"""table {family} filter {{ chain FORWARD {{
         type filter hook forward priority 0; policy drop; iifname "docker0" accept
     }}; }}""")
-    fix = said_once(daemon, "bridge-firewall", "br_netfilter", "br0", f"{family} filter FORWARD")
+    fix = daemon.wait_for_log(f"br_netfilter .* br0 .* {family} filter FORWARD.*; fix: (.*)")[1]
+    assert list(findings(daemon)) == ["firewall-forwarding"]
     assert not one.ping(address, timeout=1)
     router.run(fix)
     assert one.ping(address)

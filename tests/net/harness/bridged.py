@@ -1,6 +1,5 @@
 """Sites whose tap "lan" is a port of the bridge "br0"."""
-import json
-
+from . import doctoring
 from .sites import switched
 from .waiting import wait_until
 
@@ -26,19 +25,18 @@ def two_lans(lab, keys=None, **link):
 
 
 def findings(daemon):
-    """Doctor's errors and warnings, by check."""
-    found = json.loads(daemon.cli("doctor", "-c", daemon.config_path, "--json", check=False).stdout)
-    return {finding["check"]: finding for finding in found["findings"] if finding["severity"] != "note"}
+    """Doctor's errors and warnings by check, but that a peer does not run."""
+    return {each.check: each for each in doctoring.findings(daemon) if each.check != "data-port"}
 
 
 def said_once(daemon, check, *words):
     """Insists that doctor and one line of the log name the fault, and returns the fix."""
     finding = wait_until(lambda: findings(daemon).get(check), f"doctor to find {check}")
-    assert all(word in finding["problem"] for word in words), finding
-    line = f"{finding['problem']}; fix: {finding['fix']}"
+    assert all(word in finding.problem for word in words), finding
+    line = f"{finding.problem}; fix: {finding.fix}"
     wait_until(lambda: line in daemon.log(), f"{line!r} in the log")
     assert daemon.log().count(line) == 1
-    return finding["fix"]
+    return finding.fix
 
 
 def wait_for_mtu(namespace, device, mtu):

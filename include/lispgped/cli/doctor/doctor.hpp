@@ -33,6 +33,7 @@ void examine_sysctls(const Patient& patient, const std::set<std::string>& underl
 
 /// What the running daemon has seen.
 void examine_daemon(const Patient& patient, Findings& findings);
+void examine_stations(const Patient& patient, Findings& findings);
 void examine_next_hops(const Patient& patient, Findings& findings);
 void examine_group_refusals(const Patient& patient, Findings& findings);
 

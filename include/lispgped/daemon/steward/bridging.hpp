@@ -1,5 +1,6 @@
 #pragma once
 
+#include "lispgped/daemon/steward/vid_note.hpp"
 #include "lispgped/forward/tables/tables.hpp"
 #include "lispgped/host/netlink/bridges.hpp"
 
@@ -11,15 +12,15 @@ struct Membership {
     bool is_ours = false;
     /// The bridge whose MAC we have made sure of.
     unsigned held = 0;
-    /// The VIDs that are there for `vlans`, and what the port had of each before.
-    std::map<wire::Vid, std::optional<plan::Bridge::Vlan>> vids;
+    OwnVids vids;
 };
 
 /// Makes taps the ports of bridges, and keeps the kernel from giving a bridge the tap's MAC or MTU.
 /// The steps are in order, and keep `facts` current.
 class Bridging {
 public:
-    explicit Bridging(host::Netlink& netlink) : netlink_(netlink), bridges_(netlink) {}
+    Bridging(host::Netlink& netlink, host::DescriptorStore& store)
+        : netlink_(netlink), bridges_(netlink), inherited_(take_vid_note(store)) {}
 
     /// Leaves a bridge that is no longer wanted, undoes what joining one by hand did to it, and finds
     /// `facts.bridging`.
@@ -30,6 +31,8 @@ public:
     void join(Membership& membership, const config::Tunnel& tunnel, plan::Facts& facts);
 
     host::Bridges& bridges() { return bridges_; }
+    /// Of the last process's note, the tunnels that have not been looked at.
+    const VidNote& inherited() const { return inherited_; }
 
 private:
     void hold_mac(const host::Link& bridge, const wire::MacAddress& mac);
@@ -37,6 +40,7 @@ private:
 
     host::Netlink& netlink_;
     host::Bridges bridges_;
+    VidNote inherited_;
 };
 
 }  // namespace lispgped::daemon

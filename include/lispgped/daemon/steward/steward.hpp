@@ -50,7 +50,6 @@ private:
         std::shared_ptr<const config::Tunnel> settings;
         plan::Facts facts;
         plan::Hazards hazards;
-        unsigned fitting_mtu = 0;
 
         /// What its routes were planned from: the settings, and the device's index, state, IPv6 and VRF.
         std::tuple<std::shared_ptr<const config::Tunnel>, unsigned, bool, bool, std::uint32_t> routed;
@@ -101,7 +100,7 @@ private:
     Attempts attempts_;
     Ports ports_;
     Interfaces interfaces_;
-    Bridging bridging_{netlink_};
+    Bridging bridging_{netlink_, store_};
     Routing routing_;
     ForeignRoutes foreign_routes_;
     host::Underlay underlay_;

@@ -26,6 +26,8 @@ struct Verdict {
     /// The mapping system's answer about the inner source may overturn the drop.
     bool may_wait = false;
     std::optional<Query::Kind> question;
+    /// An ICMP error about a packet for the sender's site, from a source that is not that site's.
+    bool is_routers_error = false;
     /// Null under `source-check: off`, if the sender is no peer.
     const Peer* peer = nullptr;
     wire::Bytes shims;

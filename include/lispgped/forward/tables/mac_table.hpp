@@ -24,6 +24,10 @@ constexpr std::uint64_t station_key(Station station) {
     return std::uint64_t{wire::value(station.vid)} << 48 | station.mac.bits;
 }
 
+constexpr Station station_of(std::uint64_t key) {
+    return {static_cast<wire::Vid>(key >> 48), {key & 0xffff'ffff'ffff}};
+}
+
 struct LearnedStation {
     Station station;
     PeerId peer{};

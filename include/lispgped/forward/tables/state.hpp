@@ -4,6 +4,7 @@
 #include "lispgped/forward/inbound/path_quality.hpp"
 #include "lispgped/forward/outbound/token_bucket.hpp"
 #include "lispgped/forward/tables/contact.hpp"
+#include "lispgped/forward/tables/flaps.hpp"
 #include "lispgped/forward/tables/mac_table.hpp"
 
 // What changes while packets flow. Tables point at it, and it outlives them across reloads.
@@ -48,6 +49,7 @@ struct TunnelState {
     Traffic traffic;
     TokenBucket bucket;
     TokenBucket too_big_answers;
+    Flaps flaps;
     TokenBucket solicitations;
 };
 

@@ -125,6 +125,11 @@ struct Tunnel {
     /// The device's.
     unsigned mtu = 0;
     wire::MacAddress mac;
+    /// The largest MTU at which packets for all peers travel whole.
+    unsigned fitting_mtu = 0;
+    bool clamps_mss = false;
+    /// The kernel drops IPv4 from sources that are not routed to the device.
+    bool filters_reverse_path = false;
     /// A bit for each address in `local` that is up, the first one lowest.
     std::uint32_t locator_status = 0;
 
