@@ -1,5 +1,6 @@
 # lispgped.yaml(5) has every key, and /usr/share/doc/lispgped/examples has whole files.
 # Describe a tunnel, run `lispgped check`, then `systemctl enable --now lispgped`.
+# The files lispgped.yaml.d/*.yaml are read too.
 #
 # tunnels:
 #   blue:

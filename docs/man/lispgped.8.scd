@@ -102,6 +102,9 @@ configuration.
 
 # ENVIRONMENT
 
+*CREDENTIALS_DIRECTORY*
+	Where systemd has put credentials, which a *key-file* may name.
+
 *NO_COLOR*
 	If set and not empty, output has no colour, even on a terminal.
 

@@ -306,7 +306,7 @@ Under *tunnels.NAME.mapping*.
 	The shared secret. Give this or *key-file*.
 
 *servers[].key-file*
-	A file that holds the key. A relative path starts at the configuration's directory.
+	A file that holds the key. A relative path starts at the main file's directory, or names a systemd credential.
 
 *servers[].algorithm* (default: *sha256*)
 	The HMAC: *sha1* or *sha256*.
@@ -359,7 +359,7 @@ Under *map-server.sites.NAME*. A site needs *prefixes* or *macs*.
 	The shared secret, for either algorithm. Give this or *key-file*.
 
 *key-file*
-	A file that holds the key. A relative path starts at the configuration's directory.
+	A file that holds the key. A relative path starts at the main file's directory, or names a systemd credential.
 
 *iid* (default: *0*)
 	The instance that it registers in, 0 to 16777215.
@@ -403,7 +403,7 @@ Prefixes
 	An address and a length, without host bits. A bare address is one host.
 
 Secrets
-	One line of at most 1024 octets. Put a *key* in quotes if it holds punctuation. A *key-file* loses its trailing white space, and is read again at each reload.
+	One line of at most 1024 octets. Put a *key* in quotes if it holds punctuation. A *key-file* loses its trailing white space, and is read again at each reload. A key that looks like *${NAME}*, which is not expanded, and a *key-file* that everyone may read draw a warning.
 
 # SYNTAX
 
@@ -428,6 +428,25 @@ tunnels:
       lyon: {<<: *branch, rlocs: 192.0.2.2, prefixes: 10.2.0.0/16}
       nice: {<<: *branch, rlocs: nice.example.net, prefixes: 10.3.0.0/16, probe: none}
 ```
+
+# DROP-INS
+
+Beside any configuration *FILE*, the files *FILE.d/\*.yaml* are read too, in the order of their names. A script can so
+own one file for each peer, such as */etc/lispgped/lispgped.yaml.d/rome.yaml*:
+
+```
+tunnels:
+  blue:
+    peers:
+      rome: {rlocs: [192.0.2.3], prefixes: [10.3.0.0/16]}
+```
+
+- Maps merge. Nothing is overridden: any other value that is given twice, a list too, is an error that names both
+  places. A file, or a key, may be empty.
+- An anchor holds only in its own file. A relative *key-file* starts at the main file's directory.
+- Hidden files and other endings, such as *~*, *.dpkg-old* and *.rpmnew*, are ignored. *.yml*, *.json* and *.conf* are
+  ignored with a warning.
+- One file that is invalid or cannot be read refuses the whole start or reload. The limits count all files together.
 
 # ERRORS
 

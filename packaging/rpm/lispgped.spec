@@ -44,6 +44,7 @@ reloaded, and the daemon restarted, without breaking connections.
 %install
 %cmake_install
 install -D -m 644 packaging/lispgped.yaml %{buildroot}%{_sysconfdir}/lispgped/lispgped.yaml
+install -d %{buildroot}%{_sysconfdir}/lispgped/lispgped.yaml.d
 
 %check
 %{buildroot}%{_bindir}/lispgped --version
@@ -62,6 +63,7 @@ echo 'u lispgped - "LISP-GPE tunnel daemon" - -' | systemd-sysusers --replace=%{
 
 %files
 %dir %{_sysconfdir}/lispgped
+%dir %{_sysconfdir}/lispgped/lispgped.yaml.d
 %config(noreplace) %{_sysconfdir}/lispgped/lispgped.yaml
 %{_bindir}/lispgped
 %{_unitdir}/lispgped.service

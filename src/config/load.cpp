@@ -2,8 +2,12 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <iterator>
+
 #include "lispgped/config/limits.hpp"
 #include "lispgped/config/readers/readers.hpp"
+#include "lispgped/config/text/drop_ins.hpp"
 #include "lispgped/config/text/file.hpp"
 #include "lispgped/config/text/typography.hpp"
 #include "lispgped/config/text/unicode.hpp"
@@ -12,21 +16,13 @@
 namespace lispgped::config {
 namespace {
 
-Loaded unreadable(const std::string& path, std::string_view why) {
-    return {.errors = {fmt::format("{}: cannot read the file: {}", printable(path, 4096), why)}};
-}
-
 Settings read_settings(const Field& root) {
     Settings settings;
     if (root.is_empty()) {
         root.error("the file is empty; it needs tunnels or a map-server");
         return settings;
     }
-    if (!root.is_map()) {
-        // Not repeated in the message: it may be a key file that was named by mistake.
-        root.error("this is not a configuration: expected keys such as tunnels and map-server");
-        return settings;
-    }
+
     const ErrorWatch watch(root);
     const Section section(root, "file");
     if (const auto version = section.find("version"); version && !version->is("1")) {
@@ -50,31 +46,85 @@ Settings read_settings(const Field& root) {
     return settings;
 }
 
+/// Gathers a file and its drop-ins.
+class Loader {
+public:
+    void add_file(const std::string& path, Pipes pipes) {
+        const auto content = read_file(path, limits::file_octets, pipes);
+        content.failure.empty() ? add_text(content.octets, path) : refuse(path, content.failure);
+    }
+
+    void add_drop_ins(const std::string& file) {
+        if (!loaded_.errors.empty()) return;
+        DropIns found = find_drop_ins(file);
+        loaded_ = {.errors = std::move(found.errors),
+                   .warnings = std::move(found.warnings),
+                   .drop_ins = found.paths.size()};
+        for (const std::string& path : found.paths) {
+            const bool has_room = octets_ <= limits::file_octets && document_.values <= limits::values;
+            if (has_room && loaded_.errors.size() < limits::diagnostics) add_file(path, Pipes::refused);
+        }
+    }
+
+    void add_text(std::string_view text, const std::string& path) {
+        octets_ += text.size();
+        if (octets_ > limits::file_octets) {
+            return refuse(path, fmt::format("{}it is larger than the limit of {}",
+                                            octets_ > text.size() ? "with the files before it, " : "",
+                                            format_size(limits::file_octets)));
+        }
+        Findings errors;
+        auto plain = to_plain_utf8(text);
+        check_typography(plain, errors);
+        const Offset start = sources_.add(path, plain);
+        const std::size_t known = document_.roots.size();
+        if (errors.count() == 0) parse_into(document_, plain, start, errors);
+        if (errors.count() == 0 && document_.roots.size() > known &&
+            document_.roots.back().kind != Node::Kind::map) {
+            // Not repeated in the message: it may be a key file that was named by mistake.
+            const Node& root = document_.roots.back();
+            errors.add(root.offset - start, "",
+                       "this is not a configuration: expected keys such as tunnels and map-server");
+        }
+        diagnostics_.errors.add_all(errors, start);
+    }
+
+    Loaded finish(Credentials credentials) {
+        if (loaded_.errors.empty() && diagnostics_.errors.count() == 0) {
+            Reader reader(document_, sources_, credentials, diagnostics_);
+            loaded_.settings = read_settings(reader.root());
+        }
+        if (diagnostics_.errors.count() > 0) loaded_.settings.reset();
+        std::ranges::move(diagnostics_.errors.lines(sources_), std::back_inserter(loaded_.errors));
+        std::ranges::move(diagnostics_.warnings.lines(sources_), std::back_inserter(loaded_.warnings));
+        return std::move(loaded_);
+    }
+
+private:
+    void refuse(const std::string& path, std::string_view why) {
+        loaded_.errors.push_back(fmt::format("{}: cannot read the file: {}", printable(path, 4096), why));
+    }
+
+    Sources sources_;
+    Document document_;
+    Diagnostics diagnostics_;
+    std::size_t octets_ = 0;
+    Loaded loaded_;
+};
+
 }  // namespace
 
-Loaded load_file(const std::string& path) {
-    const auto content = read_file(path, limits::file_octets, Pipes::allowed);
-    return content.failure.empty() ? load_text(content.octets, path) : unreadable(path, content.failure);
+Loaded load_file(const std::string& path, Credentials credentials) {
+    Loader loader;
+    loader.add_file(path, Pipes::allowed);
+    loader.add_drop_ins(path);
+    return loader.finish(credentials);
 }
 
 Loaded load_text(std::string_view text, const std::string& path) {
-    if (text.size() > limits::file_octets) {
-        return unreadable(path, "it is larger than the limit of " + format_size(limits::file_octets));
-    }
-    Diagnostics diagnostics;
-    Loaded loaded;
-    auto plain = to_plain_utf8(text);
-    check_typography(plain, diagnostics.errors);
-    const auto document =
-        diagnostics.errors.count() == 0 ? parse_document(plain, diagnostics.errors) : std::nullopt;
-    if (document) {
-        Reader reader(*document, plain, path, diagnostics);
-        loaded.settings = read_settings(reader.root());
-    }
-    if (diagnostics.errors.count() > 0) loaded.settings.reset();
-    loaded.errors = diagnostics.errors.lines(path, plain);
-    loaded.warnings = diagnostics.warnings.lines(path, plain);
-    return loaded;
+    Loader loader;
+    loader.add_text(text, path);
+    return loader.finish(Credentials::required);
 }
 
 }  // namespace lispgped::config

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -12,13 +13,18 @@ namespace lispgped::config {
 struct Loaded {
     /// Set if and only if there are no errors.
     std::optional<Settings> settings;
-    /// Each is one printable line, in the file's order: `FILE:LINE:COLUMN: key.path: what is wrong`.
+    /// Each is one printable line, in the files' order: `FILE:LINE:COLUMN: key.path: what is wrong`.
     std::vector<std::string> errors;
     /// In the same form, for what is valid but probably not meant.
     std::vector<std::string> warnings;
+    std::size_t drop_ins = 0;
 };
 
-Loaded load_file(const std::string& path);
+/// Whether systemd's credentials must be at hand. They are only inside the service.
+enum class Credentials : std::uint8_t { required, optional };
+
+/// With its drop-ins.
+Loaded load_file(const std::string& path, Credentials credentials = Credentials::required);
 
 /// `path` names the text in diagnostics, and relative key files are found beside it.
 Loaded load_text(std::string_view text, const std::string& path);

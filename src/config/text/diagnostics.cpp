@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "lispgped/config/limits.hpp"
+#include "lispgped/config/text/sources.hpp"
 #include "lispgped/config/text/unicode.hpp"
 
 namespace lispgped::config {
@@ -16,28 +17,23 @@ void Findings::add(Offset offset, std::string key_path, std::string message) {
     }
 }
 
-std::vector<std::string> Findings::lines(std::string_view file, std::string_view text) const {
-    constexpr std::size_t longest = 4096;
-    const auto shown_file = printable(file, longest);
+void Findings::add_all(const Findings& others, Offset start) {
+    for (const auto& [finding, key_path] : others.key_paths_)
+        add(start + finding.first, key_path, finding.second);
+    overflowed_ = overflowed_ || others.overflowed_;
+}
+
+std::vector<std::string> Findings::lines(const Sources& sources) const {
     std::vector<std::string> lines;
-    std::size_t at = 0;
-    std::size_t line = 1;
-    std::size_t column = 1;
+    std::string place;
     for (const auto& [finding, key_path] : key_paths_) {
-        for (; at < finding.first && at < text.size(); ++at) {
-            if (text[at] == '\n') {
-                ++line;
-                column = 1;
-            } else if ((text[at] & 0xc0) != 0x80) {
-                ++column;
-            }
-        }
+        place = sources.place(finding.first);
         const auto what = key_path.empty() ? finding.second : key_path + ": " + finding.second;
-        lines.push_back(fmt::format("{}:{}:{}: {}", shown_file, line, column, printable(what, longest)));
+        lines.push_back(fmt::format("{}: {}", place, printable(what, 4096)));
     }
     if (overflowed_) {
-        lines.push_back(fmt::format("{}:{}:{}: more follow; only the first {} are listed", shown_file, line,
-                                    column, limits::diagnostics));
+        lines.push_back(
+            fmt::format("{}: more follow; only the first {} are listed", place, limits::diagnostics));
     }
     return lines;
 }

@@ -53,8 +53,8 @@ private:
 class TreeBuilder : public YAML::EventHandler {
 public:
     /// `lead_in` octets were put before the file's text.
-    TreeBuilder(MeteredInput& input, int lead_in) : input_(input), lead_in_(lead_in) {}
-    Document take() { return std::move(document_); }
+    TreeBuilder(Document& document, Offset start, MeteredInput& input, int lead_in)
+        : input_(input), lead_in_(lead_in), start_(start), document_(document) {}
 
     void OnDocumentStart(const YAML::Mark& mark) override {
         // yaml-cpp reports empty documents for ever at a token that it cannot place.
@@ -87,7 +87,7 @@ public:
         }
         Subtree copy = anchors_[anchor];
         count(mark, copy.values);
-        copy.node.offset = offset(mark);
+        copy.node.offset = start_ + offset(mark);
         finish(copy, YAML::NullAnchor);
     }
     void OnSequenceStart(const YAML::Mark& mark, const std::string& tag, YAML::anchor_t anchor,
@@ -103,7 +103,7 @@ public:
 
     Offset offset(const YAML::Mark& mark) const { return std::max(mark.pos - lead_in_, 0); }
     /// Where the innermost list or map that is still open began.
-    Offset open_offset() const { return open_.empty() ? 0 : open_.back().node.offset; }
+    Offset open_offset() const { return open_.empty() ? 0 : open_.back().node.offset - start_; }
 
 private:
     struct Subtree {
@@ -123,8 +123,8 @@ private:
 
     void count(const YAML::Mark& mark, std::size_t values) {
         input_.made_progress();
-        values_ += values;
-        if (values_ > limits::values) {
+        document_.values += values;
+        if (document_.values > limits::values) {
             refuse(mark, fmt::format("more than {} keys and values, with aliases expanded", limits::values));
         }
     }
@@ -137,18 +137,18 @@ private:
         }
         if (open_.empty()) {
             empty_document_ = kind == Node::Kind::empty;
-            if (!empty_document_ && document_.root.kind != Node::Kind::empty) {
+            if (!empty_document_ && has_root_) {
                 refuse(mark, "a second YAML document starts here; remove ---, or mend the indentation");
             }
         }
-        return {.kind = kind, .offset = offset(mark)};
+        return {.kind = kind, .offset = start_ + offset(mark)};
     }
 
     void open(const YAML::Mark& mark, Node::Kind kind, const std::string& tag, YAML::anchor_t anchor) {
         if (open_.size() == limits::nesting) {
             refuse(mark, fmt::format("nested more than {} deep", limits::nesting));
         }
-        const auto values_before = values_;
+        const auto values_before = document_.values;
         open_.push_back({begin(mark, kind, tag), anchor, values_before, {}});
     }
 
@@ -158,7 +158,7 @@ private:
         closed.node.first = static_cast<std::uint32_t>(document_.nodes.size());
         closed.node.size = static_cast<std::uint32_t>(closed.children.size());
         document_.nodes.insert(document_.nodes.end(), closed.children.begin(), closed.children.end());
-        finish({closed.node, values_ - closed.values_before}, closed.anchor);
+        finish({closed.node, document_.values - closed.values_before}, closed.anchor);
     }
 
     void finish(const Subtree& subtree, YAML::anchor_t anchor) {
@@ -169,16 +169,18 @@ private:
         if (!open_.empty()) {
             open_.back().children.push_back(subtree.node);
         } else if (subtree.node.kind != Node::Kind::empty) {
-            document_.root = subtree.node;
+            document_.roots.push_back(subtree.node);
+            has_root_ = true;
         }
     }
 
     MeteredInput& input_;
     int lead_in_;
-    Document document_;
+    Offset start_;
+    Document& document_;
     std::vector<Open> open_;
     std::vector<Subtree> anchors_;
-    std::size_t values_ = 0;
+    bool has_root_ = false;
     int document_start_ = -1;
     bool empty_document_ = false;
 };
@@ -212,7 +214,7 @@ void report_syntax_error(const YAML::Exception& error, const TreeBuilder& builde
 
 }  // namespace
 
-std::optional<Document> parse_document(std::string_view text, Findings& errors) {
+void parse_into(Document& document, std::string_view text, Offset start, Findings& errors) {
     // After ---, an opening brace cannot be a key, so yaml-cpp need not read to its end first.
     std::string source = is_flow_document(text) ? "--- " : "";
     const auto lead_in = source.size();
@@ -224,16 +226,14 @@ std::optional<Document> parse_document(std::string_view text, Findings& errors) 
 
     MeteredInput input(source);
     std::istream stream(&input);
-    TreeBuilder builder(input, static_cast<int>(lead_in));
+    TreeBuilder builder(document, start, input, static_cast<int>(lead_in));
     try {
         YAML::Parser parser(stream);
         while (parser.HandleNextDocument(builder)) {
         }
     } catch (const YAML::Exception& error) {
         report_syntax_error(error, builder, text, errors);
-        return std::nullopt;
     }
-    return builder.take();
 }
 
 }  // namespace lispgped::config

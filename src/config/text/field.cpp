@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <stdexcept>
+#include <unordered_map>
 #include <unordered_set>
 
 #include "lispgped/config/limits.hpp"
@@ -61,9 +62,7 @@ bool Field::is(std::string_view keyword) const {
 }
 
 bool Field::is_none() const {
-    if (is_empty())
-        return reader_->text_.substr(std::min<std::size_t>(place_->node.offset, reader_->text_.size()))
-            .starts_with('~');
+    if (is_empty()) return reader_->sources_.text_from(place_->node.offset).starts_with('~');
     return is("none") || (is("null") && !place_->node.quoted);
 }
 
@@ -134,19 +133,59 @@ void Field::collect_entries(const Node& map, std::size_t depth, std::vector<Fiel
     for (const auto& source : merged) collect_entries(source, depth + 1, found);
 }
 
+void Field::continue_with(const Node& map) const {
+    if (place_->continued == nullptr) place_->continued = &reader_->continuations_.emplace_back();
+    place_->continued->push_back(map);
+}
+
+void Field::merge(const Field& later) const {
+    const auto is_blank = [](const Field& field) { return field.is_empty() && !field.is_none(); };
+    const bool are_maps = is_map() && later.is_map();
+    if (is_blank(later)) return;
+    if (is_blank(*this) || (are_maps && says_nothing())) {
+        *place_ = *later.place_;
+    } else if (are_maps) {
+        continue_with(later.place_->node);
+    } else if (place_->parent->parent != nullptr || !key().starts_with("x-")) {
+        reader_->diagnostics_.errors.add(later.offset(), path(),
+                                         "already given at " + reader_->sources_.place(offset()));
+    }
+}
+
 std::vector<Field> Field::entries() const {
-    std::vector<Field> found;
-    if (is_map()) {
-        collect_entries(place_->node, 0, found);
-    } else if (!is_empty() && !is_none()) {
-        expected("keys and values");
+    if (!is_map()) {
+        if (!is_empty() && !is_none()) expected("keys and values");
+        return {};
     }
-    std::unordered_set<std::string_view> seen;
     std::vector<Field> entries;
-    for (const auto& entry : found) {
-        if (seen.insert(entry.key()).second) entries.push_back(entry);
-    }
+    std::unordered_map<std::string_view, std::size_t> positions;
+    const auto add_entries_of = [&](const Node& map) {
+        std::vector<Field> found;
+        collect_entries(map, 0, found);
+        std::unordered_set<std::string_view> seen;
+        for (const auto& entry : found) {
+            if (!seen.insert(entry.key()).second) continue;
+            if (place_->continued != nullptr) {
+                const auto [position, is_new] = positions.emplace(entry.key(), entries.size());
+                if (!is_new) {
+                    entries[position->second].merge(entry);
+                    continue;
+                }
+            }
+            entries.push_back(entry);
+        }
+    };
+    add_entries_of(place_->node);
+    if (place_->continued != nullptr) std::ranges::for_each(*place_->continued, add_entries_of);
     return entries;
+}
+
+Field Reader::root() {
+    if (document_.roots.empty()) return {*this, {}};
+    const Node& first = document_.roots.front();
+    const Field root(*this, {.node = first, .start = first.offset});
+    for (const Node& later : std::span(document_.roots).subspan(1)) root.continue_with(later);
+    return root;
 }
 
 Offset Field::value_offset() const {

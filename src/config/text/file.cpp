@@ -44,6 +44,7 @@ FileContent read_file(const std::string& path, std::size_t most, Pipes pipes) {
     if (descriptor < 0) return failed_with(errno);
     auto content = read_to_end(descriptor, most);
     close(descriptor);
+    content.is_public = (status.st_mode & S_IROTH) != 0;
     return content;
 }
 

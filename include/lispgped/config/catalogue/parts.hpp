@@ -21,7 +21,8 @@ std::vector<KeySet> map_server_keys();
 
 inline Key key_file() {
     return {"key-file", shape("file-path"), no_default,
-            "A file that holds the key. A relative path starts at the configuration's directory."};
+            "A file that holds the key. A relative path starts at the main file's directory, or names a "
+            "systemd credential."};
 }
 
 }  // namespace lispgped::config::catalogue

@@ -3,13 +3,14 @@
 #include <cstdint>
 #include <map>
 #include <string>
-#include <string_view>
 #include <utility>
 #include <vector>
 
 namespace lispgped::config {
 
-/// Octets from the start of the text.
+class Sources;
+
+/// Octets from the start of a text, or of all the Sources.
 using Offset = std::uint32_t;
 
 /// A bounded list of errors or of warnings.
@@ -18,10 +19,13 @@ public:
     /// The same words about the same place are kept once, however many peers or aliases lead there.
     void add(Offset offset, std::string key_path, std::string message);
 
+    /// Takes over the findings in a text that begins at `start`.
+    void add_all(const Findings& others, Offset start);
+
     /// Repeats included.
     std::size_t count() const { return count_; }
-    /// `FILE:LINE:COLUMN: key.path: message`, in the file's order. Columns count characters.
-    std::vector<std::string> lines(std::string_view file, std::string_view text) const;
+    /// `FILE:LINE:COLUMN: key.path: message`, in the order of the files and their lines.
+    std::vector<std::string> lines(const Sources& sources) const;
 
 private:
     std::map<std::pair<Offset, std::string>, std::string> key_paths_;

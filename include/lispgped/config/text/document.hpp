@@ -1,7 +1,6 @@
 #pragma once
 
 #include <cstdint>
-#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -23,11 +22,14 @@ struct Node {
     std::uint32_t size = 0;
 };
 
-/// A YAML file as typed: no scalar is converted, and repeated keys and merge keys are still there.
+/// YAML files as typed: no scalar is converted, and repeated keys and merge keys are still there.
 struct Document {
-    Node root;
+    /// One for each file that is not empty.
+    std::vector<Node> roots;
     std::vector<Node> nodes;
     std::string characters;
+    /// Keys and values, with aliases expanded.
+    std::size_t values = 0;
 
     /// Empty for all but a scalar.
     std::string_view text(const Node& node) const {
@@ -40,7 +42,8 @@ struct Document {
     }
 };
 
-/// `text` has passed check_typography. Gives nothing after a syntax error or beyond a limit.
-std::optional<Document> parse_document(std::string_view text, Findings& errors);
+/// Adds a file that begins at `start` among the Sources. `text` has passed check_typography. The offsets of
+/// `errors` are within the text, and after one the document is of no use.
+void parse_into(Document& document, std::string_view text, Offset start, Findings& errors);
 
 }  // namespace lispgped::config

@@ -7,7 +7,9 @@
 #include <vector>
 
 #include "lispgped/config/catalogue/type.hpp"
+#include "lispgped/config/load.hpp"
 #include "lispgped/config/text/document.hpp"
+#include "lispgped/config/text/sources.hpp"
 
 namespace lispgped::config {
 
@@ -45,7 +47,7 @@ public:
     /// The items of a list, after refusing more than its type allows. A single value stands for a list of
     /// one.
     std::vector<Field> items() const;
-    /// The entries of a map, with merge keys applied, after refusing repeated keys.
+    /// The entries of a map in all files, with merge keys applied, after refusing repeated keys.
     std::vector<Field> entries() const;
 
     /// Points at the value, or at the key if the value is a block or is absent.
@@ -70,34 +72,43 @@ private:
         /// Both are set by a Section, and hold for all that is below.
         std::optional<Mode> mode;
         const Type* type = nullptr;
+        /// The same map in later files.
+        std::vector<Node>* continued = nullptr;
     };
 
     Field(Reader& reader, const Place& place);
     Offset value_offset() const;
     void collect_entries(const Node& map, std::size_t depth, std::vector<Field>& found) const;
+    void continue_with(const Node& map) const;
+    /// Adds what a later file says under the same key.
+    void merge(const Field& later) const;
     static std::string path_to(const Place* place);
 
     Reader* reader_;
     Place* place_;
 };
 
-/// One reading of one document.
+/// One reading of one document, whose roots are maps.
 class Reader {
 public:
-    Reader(const Document& document, std::string_view text, std::string file, Diagnostics& diagnostics)
-        : document_(document), text_(text), file_(std::move(file)), diagnostics_(diagnostics) {}
+    Reader(const Document& document, const Sources& sources, Credentials credentials,
+           Diagnostics& diagnostics)
+        : document_(document), sources_(sources), credentials_(credentials), diagnostics_(diagnostics) {}
 
-    Field root() { return {*this, {.node = document_.root, .start = document_.root.offset}}; }
-    const std::string& file() const { return file_; }
+    Field root();
+    /// The main one.
+    const std::string& file() const { return sources_.first_path(); }
+    Credentials credentials() const { return credentials_; }
     std::size_t error_count() const { return diagnostics_.errors.count(); }
 
 private:
     friend class Field;
     const Document& document_;
-    std::string_view text_;
-    std::string file_;
+    const Sources& sources_;
+    Credentials credentials_;
     Diagnostics& diagnostics_;
     std::deque<Field::Place> places_;
+    std::deque<std::vector<Node>> continuations_;
 };
 
 /// Tells whether a value was read without error, so that checks on a wrong value can be left out.

@@ -11,6 +11,8 @@ struct FileContent {
     std::string octets;
     /// Why it could not be read. Empty if it could.
     std::string failure;
+    /// Its mode lets others read it.
+    bool is_public = false;
 };
 
 /// Fails beyond `most` octets. Never waits for a named pipe to get a writer.
