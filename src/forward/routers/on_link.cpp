@@ -9,7 +9,7 @@ namespace {
 
 constexpr std::uint8_t igmp_protocol = 2;
 constexpr std::uint8_t listener_query = 130, router_advertisement = 134, neighbour_solicitation = 135,
-                       listener_report_v2 = 143;
+                       ipv6_redirect = 137, listener_report_v2 = 143;
 
 /// 0 if it has none.
 std::uint8_t icmpv6_type_of(const Payload& payload) {
@@ -31,6 +31,7 @@ Route route_on_link(const Tunnel& tunnel, const wire::IpAddress& destination) {
 
 bool is_chatter(const Tunnel& tunnel, const Payload& payload) {
     const wire::IpHeader& ip = *payload.ip;
+    if (is_ipv4_redirect(payload) || icmpv6_type_of(payload) == ipv6_redirect) return true;
     if (ip.destination.is_ipv4())
         return ip.protocol == igmp_protocol && tunnel.configured->by_prefix(ip.destination) == nullptr;
     if (is_ipv6_link_local(ip.destination)) {

@@ -12,9 +12,18 @@ inline bool has_link_local_source(const Payload& payload) {
     return payload.is_bare_ip() && is_ipv6_link_local(payload.ip->source);
 }
 
+/// A hub's kernel sends one for what it forwards between spokes, though they cannot reach each other. An
+/// IPv6 one has a link-local source.
+inline bool is_ipv4_redirect(const Payload& payload) {
+    constexpr std::uint8_t redirect = 5;
+    const wire::IpHeader& ip = *payload.ip;
+    return ip.protocol == wire::ip_protocol::icmp && ip.source.is_ipv4() && !ip.later_fragment &&
+           ip.transport_at < ip.length && payload.bytes[ip.transport_at] == redirect;
+}
+
 inline bool stays_on_link(const Payload& payload) {
-    return payload.is_bare_ip() &&
-           (is_link_scoped(payload.ip->destination) || is_ipv6_link_local(payload.ip->source));
+    return payload.is_bare_ip() && (is_link_scoped(payload.ip->destination) || is_ipv4_redirect(payload) ||
+                                    is_ipv6_link_local(payload.ip->source));
 }
 
 /// For a link-scoped destination.
