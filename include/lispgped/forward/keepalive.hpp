@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 
 #include "lispgped/config/settings.hpp"
@@ -13,7 +14,13 @@ enum class Keepalive : std::uint8_t {
     plain,
     /// Asks for a plain one in return, which shows that the data port is open both ways.
     challenge,
+    /// May be padded, and asks for as much back to the port that it came from, which shows what sizes pass.
+    echo,
+    echo_reply,
 };
+
+/// Padding starts with the size of the echo, so that a reply which had to be cut short still tells it.
+inline constexpr std::size_t least_padded_echo = 10;
 
 constexpr std::array<std::uint8_t, 8> encode_keepalive(Keepalive kind, wire::Iid iid) {
     constexpr std::uint8_t i_and_p_flags = 0x0c;
@@ -23,11 +30,25 @@ constexpr std::array<std::uint8_t, 8> encode_keepalive(Keepalive kind, wire::Iid
 }
 
 constexpr std::optional<Keepalive> read_keepalive(wire::Bytes datagram) {
-    if (datagram.size() != 8) return std::nullopt;
-    for (const Keepalive kind : {Keepalive::plain, Keepalive::challenge}) {
-        if (wire::load32(datagram, 0) == wire::load32(encode_keepalive(kind, {}), 0)) return kind;
+    if (datagram.size() < 8 || datagram[3] != 0) return std::nullopt;
+    for (const Keepalive kind :
+         {Keepalive::plain, Keepalive::challenge, Keepalive::echo, Keepalive::echo_reply}) {
+        if (wire::load32(datagram, 0) == wire::load32(encode_keepalive(kind, {}), 0) &&
+            (datagram.size() == 8 || kind >= Keepalive::echo))
+            return kind;
     }
     return std::nullopt;
+}
+
+/// Fills all of `out`.
+constexpr void write_echo(wire::Iid iid, wire::MutableBytes out, Keepalive kind = Keepalive::echo) {
+    std::ranges::fill(out, 0);
+    std::ranges::copy(encode_keepalive(kind, iid), out.begin());
+    if (out.size() >= least_padded_echo) wire::store16(out, 8, out.size());
+}
+
+constexpr std::size_t echoed_size(wire::Bytes reply) {
+    return reply.size() < least_padded_echo ? reply.size() : wire::load16(reply, 8);
 }
 
 }  // namespace lispgped::forward

@@ -1,6 +1,9 @@
 #include "lispgped/cli/doctor/firewall.hpp"
 
 #include <fmt/core.h>
+#include <unistd.h>
+
+#include <fstream>
 
 #include "lispgped/host/netlink/links.hpp"
 #include "lispgped/plan/device.hpp"
@@ -153,7 +156,7 @@ void examine_map_server(PortCheck& check, const nftables::Ruleset& ruleset, cons
 
 std::string accepting_command(const nftables::Chain& chain, std::string_view nft_match,
                               std::string_view iptables_match) {
-    static const std::set<std::string> tables{"filter", "mangle", "raw", "security"},
+    static const std::set<std::string> tables{"filter", "mangle", "nat", "raw", "security"},
         chains{"PREROUTING", "INPUT", "FORWARD", "OUTPUT", "POSTROUTING"};
     if (chain.family.starts_with("ip") && tables.contains(chain.table) && chains.contains(chain.name)) {
         return fmt::format("{}tables -t {} -I {} {} -j ACCEPT", chain.family, chain.table, chain.name,
@@ -161,6 +164,23 @@ std::string accepting_command(const nftables::Chain& chain, std::string_view nft
     }
     return fmt::format("nft insert rule {} {} {} {} accept", chain.family, chain.table, chain.name,
                        nft_match);
+}
+
+void examine_unread_rules(Findings& findings) {
+    for (const std::string program : {"ip", "ip6"}) {
+        std::string table;
+        if (!(std::ifstream("/proc/self/net/" + program + "_tables_names") >> table)) continue;
+        findings.push_back(
+            {Severity::note, "firewall-unread",
+             program + "tables-legacy is in use, and doctor cannot read its rules",
+             "check with \"" + program +
+                 "tables-legacy-save\" that they let our ports in, and forward what they should"});
+    }
+    if (access("/usr/sbin/iptables-nft", X_OK) == 0 && access("/usr/sbin/nft", X_OK) != 0) {
+        findings.push_back({Severity::note, "firewall-unread",
+                            "without nft, doctor cannot read the rules of iptables",
+                            "install the package nftables"});
+    }
 }
 
 void examine_firewall(const Patient& patient, const nftables::Ruleset& ruleset, const forward::Tables& tables,

@@ -20,12 +20,14 @@ Knock::Response meaning_of(const sock_extended_err& error) {
 
 }  // namespace
 
-Knock::Knock(const wire::IpAddress& from, const wire::Endpoint& to) : socket_(host::open_udp(from.family())) {
+Knock::Knock(const wire::IpAddress& from, const wire::Endpoint& to, const forward::Domain& domain)
+    : socket_(host::open_udp(from.family())) {
     const host::SocketAddress remote(to);
     const int fd = socket_.get();
     host::set_option(fd, from.is_ipv4() ? IPPROTO_IP : IPPROTO_IPV6,
                      from.is_ipv4() ? IP_RECVERR : IPV6_RECVERR, 1);
-    if (!host::bind_to(fd, {from}) || connect(fd, remote.get(), remote.size()) != 0)
+    if (!host::enter_domain(fd, domain) || !host::bind_to(fd, {from}) ||
+        connect(fd, remote.get(), remote.size()) != 0)
         response_ = Response::not_sent;
 }
 

@@ -5,6 +5,7 @@
 
 #include "lispgped/cli/doctor/doctor.hpp"
 #include "lispgped/cli/doctor/firewall.hpp"
+#include "lispgped/cli/doctor/running.hpp"
 #include "lispgped/forward/tables/table_builder.hpp"
 #include "lispgped/host/names/resolver.hpp"
 #include "lispgped/host/netlink/bridges.hpp"
@@ -104,6 +105,8 @@ std::set<std::string> examine_network(const Patient& patient, Findings& findings
                                         });
     }
     if (patient.settings.map_server) examine_map_server(*patient.settings.map_server, underlay, findings);
+    examine_sizes(patient, tables, findings);
+    examine_unread_rules(findings);
     if (const auto ruleset = nftables::read_ruleset()) {
         examine_firewall(patient, *ruleset, tables, findings);
         examine_forwarding_rules(*ruleset, tables, netlink, findings);

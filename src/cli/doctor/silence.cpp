@@ -6,6 +6,7 @@
 #include "lispgped/cli/doctor/knock.hpp"
 #include "lispgped/cli/doctor/running.hpp"
 #include "lispgped/forward/keepalive.hpp"
+#include "lispgped/host/netlink/vrfs.hpp"
 #include "lispgped/mapping/probing/prober.hpp"
 
 namespace lispgped::cli {
@@ -27,7 +28,9 @@ struct Suspect {
     wire::IpAddress from;
     wire::Endpoint to;
     wire::Iid iid;
-    Knock data{from, to}, control{from, {to.address, wire::control_port}};
+    forward::Domain domain;
+    Knock data{from, to, domain}, echo{from, to, domain},
+        control{from, {to.address, wire::control_port}, domain};
 };
 
 /// `stamp` is "sent-ago" or "asked-ago".
@@ -47,7 +50,12 @@ const Json* rloc_in_use(const Json& peer) {
     return found == rlocs.end() || found->at("priority") == config::Rloc::unused_priority ? nullptr : &*found;
 }
 
-std::vector<Suspect> find_suspects(const Json& overview) {
+std::vector<Suspect> find_suspects(const Patient& patient, host::Netlink& netlink) {
+    const Json& overview = patient.daemon;
+    host::Vrfs vrfs(netlink);
+    std::map<Json, forward::Domain> domains;
+    for (const config::Tunnel& tunnel : patient.settings.tunnels)
+        domains[tunnel.name] = vrfs.domain_of(tunnel.underlay);
     std::map<Json, wire::Iid> iids;
     for (const Json& tunnel : overview.at("tunnels"))
         iids[tunnel.at("name")] =
@@ -64,7 +72,12 @@ std::vector<Suspect> find_suspects(const Json& overview) {
             const auto from = wire::IpAddress::parse(text_of(path.at("local")));
             const auto to = wire::IpAddress::parse(text_of(rloc->at("address")));
             if (path.at("chosen") == true && from && to)
-                suspects.push_back({peer, rloc, *from, {*to, rloc->at("port")}, iids[peer->at("tunnel")]});
+                suspects.push_back({peer,
+                                    rloc,
+                                    *from,
+                                    {*to, rloc->at("port")},
+                                    iids[peer->at("tunnel")],
+                                    domains[peer->at("tunnel")]});
         }
     }
     return suspects;
@@ -100,6 +113,14 @@ Finding judge(Suspect& suspect, host::Netlink& netlink) {
     const std::string open_port =
         fmt::format("let UDP {} through the firewalls at both ends and between them", port);
 
+    if (suspect.echo.response() == Response::answered) {
+        return {is_owed ? Severity::warning : Severity::note, "data-port",
+                whose +
+                    " answers the port that asks, but nothing reaches our data port, as behind NAT or a "
+                    "stateful firewall",
+                "set source-port: fixed and keepalive: 25s here, and source-port: fixed there; or forward "
+                "our data port to this host, and check the port in that peer's file"};
+    }
     if (data == Response::prohibited || (data == Response::closed && answers_probes))
         return {Severity::warning, "data-port",
                 fmt::format("{} is alive, but UDP {} is rejected", whose, port),
@@ -120,8 +141,11 @@ Finding judge(Suspect& suspect, host::Netlink& netlink) {
     const Severity severity = is_owed ? Severity::warning : Severity::note;
     const std::string unless = is_owed ? "" : "unless traffic is meant to go one way, ";
     if (!answers_probes && control != Response::closed && neighbour != true) {
+        const bool has_spare =
+            rloc.at("measured") == false && (peer.at("rlocs").size() > 1 || rloc.at("paths").size() > 1);
         return {severity, "peer-dead", whose + " is sent traffic, and nothing comes back on any port",
-                fmt::format("{}{}; if so, {}", unless, revive, open_port)};
+                fmt::format("{}{}; if so, {}{}", unless, revive, open_port,
+                            has_spare ? "; to move to another path by itself, set probe at both ends" : "")};
     }
     return {severity, "data-port",
             fmt::format("{} {}, but we send to UDP {} and nothing comes back", whose,
@@ -133,12 +157,14 @@ Finding judge(Suspect& suspect, host::Netlink& netlink) {
 }  // namespace
 
 void examine_silence(const Patient& patient, const AskAgain& ask_again, Findings& findings) {
-    std::vector<Suspect> suspects = find_suspects(patient.daemon);
+    host::Netlink netlink;
+    std::vector<Suspect> suspects = find_suspects(patient, netlink);
     if (suspects.empty()) return;
     const auto began = std::chrono::steady_clock::now();
     for (int round = 0; round < knock_rounds; ++round) {
         for (Suspect& each : suspects) {
             each.data.send(forward::encode_keepalive(forward::Keepalive::challenge, each.iid));
+            each.echo.send(forward::encode_keepalive(forward::Keepalive::echo, each.iid));
             each.control.send(
                 mapping::encode_probe(mapping::random_nonce(), each.from, {each.iid, wire::Prefix{}}));
         }
@@ -147,7 +173,6 @@ void examine_silence(const Patient& patient, const AskAgain& ask_again, Findings
     const Json later = ask_again();
     if (later.is_null()) return;
     acquit(suspects, later, std::chrono::duration<double>(std::chrono::steady_clock::now() - began).count());
-    host::Netlink netlink;
     for (Suspect& suspect : suspects) {
         // Our own firewall or routes refused it, and their checks say so.
         if (suspect.data.response() != Response::not_sent) findings.push_back(judge(suspect, netlink));

@@ -57,13 +57,17 @@ Verdict verdict_on(const Admission& admission, const Arrival& arrival, wire::Mut
 }
 
 // False if it is none, or is to be dropped.
-bool take_keepalive(Context& context, const Arrival& arrival, wire::Bytes datagram) {
+bool take_keepalive(Context& context, const Arrival& arrival, wire::MutableBytes datagram) {
     const auto kind = read_keepalive(datagram);
     if (!kind) return false;
     const Admission admission = admit(*context.tables, arrival, datagram);
     if (admission.drop) return false;
     context.counters.count(Event::keepalive_received);
     if (admission.peer == nullptr) return true;
+    if (kind == Keepalive::echo) {
+        answer_echo(context, *admission.tunnel, *admission.peer, arrival, datagram);
+        return true;
+    }
     Contact& contact = admission.peer->state->contact;
     contact.heard.mark(context.now.steady);
     if (kind != Keepalive::challenge || !contact.challenged.mark(context.now.steady)) return true;
@@ -87,8 +91,7 @@ void Decapsulator::decapsulate(const Arrival& arrival, wire::MutableBytes run, s
     do {
         const wire::MutableBytes datagram = run.first(std::min(datagram_size, run.size()));
         run = run.subspan(datagram.size());
-        if (datagram.size() == wire::lisp_header_size && take_keepalive(context_, arrival, datagram))
-            continue;
+        if (take_keepalive(context_, arrival, datagram)) continue;
         context_.counters.from_sockets.add();
         if (!admitted_header || !starts_alike(datagram, *admitted_header)) {
             admission = admit(*context_.tables, arrival, datagram);

@@ -5,6 +5,7 @@
 namespace lispgped::forward {
 namespace {
 
+constexpr std::uint8_t keepalive_ttl = 64;
 constexpr std::size_t keepalives_for_one_turn = 64;
 constexpr std::chrono::milliseconds between_keepalive_turns{2};
 /// A path without a route is looked at this often, so that its way opens soon after it has one.
@@ -14,11 +15,35 @@ constexpr std::chrono::seconds closed_way_retry{1};
 
 void send_keepalive(Context& context, const Tunnel& tunnel, const Peer& peer, const Locator& locator,
                     Path& path) {
-    constexpr std::uint8_t usual_ttl = 64;
     const auto octets = encode_keepalive(Keepalive::plain, tunnel.settings->iid.value_or(wire::Iid{0}));
-    const Envelope envelope{
-        .tunnel = &tunnel, .peer = &peer, .locator = &locator, .path = &path, .marks = {.ttl = usual_ttl}};
+    const Envelope envelope{.tunnel = &tunnel,
+                            .peer = &peer,
+                            .locator = &locator,
+                            .path = &path,
+                            .marks = {.ttl = keepalive_ttl}};
     if (context.io.send_from_data_port(envelope, octets)) context.counters.count(Event::keepalive_sent);
+}
+
+void answer_echo(Context& context, const Tunnel& tunnel, const Peer& peer, const Arrival& arrival,
+                 wire::MutableBytes echo) {
+    const Locator* locator = peer.locator_at(arrival.source.address);
+    if (locator == nullptr) return;
+    const auto asked = std::ranges::find_if(
+        locator->paths, [&](const auto& each) { return each->local == arrival.destination.address; });
+    const Path& usual = asked != locator->paths.end() ? **asked : locator->path();
+    if (!usual.way().is_open()) return;
+    Path back(arrival.source, arrival.destination.address, usual.reach);
+    const Envelope envelope{
+        .tunnel = &tunnel, .peer = &peer, .locator = locator, .path = &back, .marks = {.ttl = keepalive_ttl}};
+    write_echo(wire::read_iid(echo), echo, Keepalive::echo_reply);
+    // Sizes that our traffic keeps clear of say nothing about the way back.
+    const std::size_t link_header =
+        tunnel.settings->mode == config::Mode::tap ? wire::ethernet_header_size : 0;
+    const std::size_t largest =
+        std::min<std::size_t>(tunnel.mtu + link_header + peer.treatment->header_size(locator->dialect),
+                              usual.narrowed(0xffff) - underlay_overhead(arrival.source.address.family()));
+    if (!context.io.send_from_data_port(envelope, echo.first(std::min(echo.size(), largest))))
+        context.io.send_from_data_port(envelope, echo.first(std::min(echo.size(), least_padded_echo)));
 }
 
 void Keepalives::look_again() {

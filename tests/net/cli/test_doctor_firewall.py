@@ -152,7 +152,8 @@ def test_forwarding_as_docker_leaves_it(lab, tool):
                      "-A FORWARD -i docker0 ! -o docker0 -j ACCEPT"]:
             a.run(f"iptables {rule}")
     near, _ = (lab.daemon(host, {"tunnels": {"blue": routed(n)}}) for n, host in [(1, a), (2, b)])
-    [finding] = findings(near)
+    containers, finding = findings(near)
+    assert "from it to docker0" in containers.problem
     assert finding.check == "firewall-forwarding" and "IPv4 between it and lan" in finding.problem
     assert not client.ping("10.2.0.1", timeout=1)
     apply_fix(a, finding.fix)

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "lispgped/forward/tables/domain.hpp"
 #include "lispgped/host/descriptor.hpp"
 #include "lispgped/host/netlink/netlink.hpp"
 
@@ -21,7 +22,7 @@ public:
         not_sent,
     };
 
-    Knock(const wire::IpAddress& from, const wire::Endpoint& to);
+    Knock(const wire::IpAddress& from, const wire::Endpoint& to, const forward::Domain& domain);
 
     void send(wire::Bytes octets);
     /// The first that has come. It does not wait.

@@ -14,6 +14,9 @@ using AskAgain = std::function<Json()>;
 void examine_paths(const Patient& patient, Findings& findings);
 /// Peers that we send to and do not hear. Sends each a keepalive and a probe, and waits for up to a second.
 void examine_silence(const Patient& patient, const AskAgain& ask_again, Findings& findings);
+/// Sends echoes of the largest size in use to the peers that have no probes. A loss takes two seconds to
+/// prove.
+void examine_sizes(const Patient& patient, const forward::Tables& tables, Findings& findings);
 /// Watches for a second or so, if anything that means lost traffic has been dropped before.
 void examine_rising_drops(const Patient& patient, const AskAgain& ask_again, Findings& findings);
 

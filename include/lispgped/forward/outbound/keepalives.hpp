@@ -8,6 +8,10 @@ namespace lispgped::forward {
 void send_keepalive(Context& context, const Tunnel& tunnel, const Peer& peer, const Locator& locator,
                     Path& path);
 
+/// Turns `echo` into its reply. That is never larger, and goes only to an RLOC of the peer.
+void answer_echo(Context& context, const Tunnel& tunnel, const Peer& peer, const Arrival& arrival,
+                 wire::MutableBytes echo);
+
 /// Goes round the peers that have `keepalive`, a few at a time. One worker does this for all.
 class Keepalives {
 public:

@@ -147,7 +147,13 @@ Truth Matcher::matches_extension(const std::string& name, const Json& rule) cons
     if ((name != "conntrack" && name != "state") || text == ruleset_.rule_texts.end()) return Truth::maybe;
 
     // Only where the state is all that it asks about, as in "ct state related,established".
-    const std::string line = text->second.substr(0, text->second.find('"'));
+    // Names and comments are in quotes, and may hold anything.
+    std::string line;
+    bool is_quoted = false;
+    for (const char each : text->second) {
+        if (each == '"') is_quoted = !is_quoted;
+        if (!is_quoted) line += each;
+    }
     const std::size_t at = line.find("ct state ");
     if (at == std::string::npos || line.find("ct ") != at || line.rfind("ct ") != at) return Truth::maybe;
     std::string states;

@@ -12,6 +12,8 @@ struct Fates {
     bool is_beyond_us = false;
     /// The last rule that may drop it, and so the one that surely does.
     std::string dropped_by;
+    /// Likewise; empty if none may.
+    std::string masqueraded_by;
 
     void add(const Fates& other) {
         goes_on |= other.goes_on;
@@ -20,6 +22,7 @@ struct Fates {
         is_dropped |= other.is_dropped;
         is_beyond_us |= other.is_beyond_us;
         if (other.is_dropped) dropped_by = other.dropped_by;
+        if (!other.masqueraded_by.empty()) masqueraded_by = other.masqueraded_by;
     }
 };
 
@@ -83,13 +86,16 @@ private:
         if (kind == "return") return {.returns = true};
         if (kind == "continue") return {.goes_on = true};
         if (kind == "vmap") return look_up(chain, rule, detail);
-        if (kind == "drop" || kind == "reject" ||
-            (kind == "xt" && detail.is_object() && detail.at("name") == "REJECT")) {
-            return {
-                .is_dropped = true,
-                .dropped_by = fmt::format("the rule with handle {} in chain {} {} {}",
-                                          rule.at("handle").dump(), chain.family, chain.table, chain.name)};
-        }
+        const auto is_target = [&](const char* name) {
+            return kind == "xt" && detail.is_object() && detail.at("name") == name;
+        };
+        const auto place = [&] {
+            return fmt::format("the rule with handle {} in chain {} {} {}", rule.at("handle").dump(),
+                               chain.family, chain.table, chain.name);
+        };
+        if (kind == "drop" || kind == "reject" || is_target("REJECT"))
+            return {.is_dropped = true, .dropped_by = place()};
+        if (kind == "masquerade" || is_target("MASQUERADE")) return {.masqueraded_by = place()};
         if (kind != "jump" && kind != "goto") return {.is_beyond_us = true};
         Fates within = through(ruleset_.chains.at(chain.key_of(detail.at("target"))));
         if (kind == "jump") within.goes_on = std::exchange(within.returns, false);
@@ -140,7 +146,7 @@ std::vector<Blockage> find_blockages(const Ruleset& ruleset, std::span<const std
     for (const std::string_view hook : hooks) {
         for (const Chain* chain : chains_at(ruleset, hook, packet)) {
             const Fates& fates = walk.through(*chain);
-            if (fates.is_beyond_us) return found;
+            if (fates.is_beyond_us || !fates.masqueraded_by.empty()) return found;
             if (fates.is_accepted || (fates.returns && !chain->drops_by_policy)) continue;
             found.push_back({chain, fates.returns ? fmt::format("the policy of chain {} {} {}", chain->family,
                                                                 chain->table, chain->name)
@@ -151,6 +157,19 @@ std::vector<Blockage> find_blockages(const Ruleset& ruleset, std::span<const std
 } catch (const std::exception&) {
     // A listing of a shape that we do not know.
     return {};
+}
+
+std::optional<Blockage> find_masquerade(const Ruleset& ruleset, const Packet& packet) try {
+    Walk walk(ruleset, packet);
+    for (const Chain* chain : chains_at(ruleset, "postrouting", packet)) {
+        const Fates& fates = walk.through(*chain);
+        if (fates.is_beyond_us) break;
+        if (!fates.masqueraded_by.empty() && !fates.is_accepted && !fates.returns)
+            return Blockage{chain, fates.masqueraded_by};
+    }
+    return std::nullopt;
+} catch (const std::exception&) {
+    return std::nullopt;
 }
 
 }  // namespace lispgped::cli::nftables

@@ -18,4 +18,7 @@ struct Blockage {
 std::vector<Blockage> find_blockages(const Ruleset& ruleset, std::span<const std::string_view> hooks,
                                      const Packet& packet);
 
+/// The rule that is sure to masquerade every such packet, if there is one.
+std::optional<Blockage> find_masquerade(const Ruleset& ruleset, const Packet& packet);
+
 }  // namespace lispgped::cli::nftables
