@@ -76,12 +76,11 @@ bool Routing::hear(const host::Change& change) {
     if (std::holds_alternative<host::Change::SomeRule>(change.what)) return rules_in_doubt_ = true;
     const auto* listed = std::get_if<host::ListedRoute>(&change.what);
     if (listed == nullptr) return false;
-    if (!change.is_gone) {
-        // Someone has put a route with our protocol number on one of our devices.
-        const auto has_link = [&](const auto& entry) { return entry.second.link == listed->route.link; };
-        return listed->ours && listed->route.link != 0 && std::ranges::any_of(tunnels_, has_link) &&
-               (needs_audit_ = true);
-    }
+    // Someone has put a route with our protocol number on one of our devices.
+    const auto has_link = [&](const auto& entry) { return entry.second.link == listed->route.link; };
+    if (!change.is_gone && listed->ours && listed->route.link != 0 && std::ranges::any_of(tunnels_, has_link))
+        return needs_audit_ = true;
+    if (!change.is_gone && !change.replaces) return false;
     needs_audit_ |= lost_.size() == most_lost_routes;
     if (!needs_audit_) lost_.push_back(listed->route);
     return true;
@@ -122,7 +121,7 @@ void Routing::renew_subnets(bool audits, Attempts& attempts) {
     for (const auto& entry : tunnels_) {
         for (const plan::Address& address : entry.second.plan.addresses) {
             const wire::Prefix subnet = address.prefix.network();
-            if (!address.prefix_route || subnet.length == subnet.address.bits() ||
+            if (!address.prefix_route || (subnet.address.is_ipv4() && subnet.length == 32) ||
                 subnet.address.is_unspecified() || !entry.second.added.contains(address))
                 continue;
             if (!audits && !std::ranges::binary_search(lost_, subnet, {}, &KernelRoute::prefix)) continue;

@@ -313,7 +313,14 @@ void Steward::shut_down() {
     staged_.clear();
     meter_.watch(std::vector<std::shared_ptr<host::Listener>>{});
     ports_.commit({}, attempts_);
-    // The devices take their addresses and routes with them.
+    // A device takes its addresses and routes with it, but the kernel then walks all routes, once for each
+    // device.
+    constexpr std::size_t few_devices = 8;
+    if (records_.size() > few_devices) {
+        for (const auto& [name, record] : records_)
+            routing_.set(name, record.facts.device ? record.facts.device->index : 0, {});
+        attempts_.run("", [this] { routing_.apply(attempts_, [](const host::Change&) {}); });
+    }
     interfaces_.commit({}, routing_.own_table(), attempts_);
     for (const auto& [name, record] : records_) routing_.forget(name);
     routing_.doubt_everything();

@@ -45,7 +45,8 @@ bool NetworkWatch::read(const std::function<void(const Change&)>& hear) {
         } else if (reply.type == RTM_NEWADDR || reply.type == RTM_DELADDR) {
             if (const auto address = read_address(reply)) hear({*address, reply.type == RTM_DELADDR});
         } else if (reply.type == RTM_NEWROUTE || reply.type == RTM_DELROUTE) {
-            if (const auto route = read_route(reply)) hear({*route, reply.type == RTM_DELROUTE});
+            if (const auto route = read_route(reply))
+                hear({*route, reply.type == RTM_DELROUTE, (reply.flags & NLM_F_REPLACE) != 0});
         } else {
             hear({Change::SomeRule{}});
         }

@@ -12,6 +12,8 @@ struct Change {
     struct SomeRule {};
     std::variant<Link, FoundAddress, ListedRoute, SomeRule> what;
     bool is_gone = false;
+    /// A route that took the place of another, of whose end the kernel says nothing.
+    bool replaces = false;
 };
 
 /// Hears of changes to the network.
