@@ -26,6 +26,7 @@ inline constexpr std::uint32_t reply_echo_nonce = 1U << 26;
 inline constexpr std::uint32_t register_proxy_reply = 1U << 27;
 inline constexpr std::uint32_t register_identity = 1U << 25;
 inline constexpr std::uint32_t register_use_ttl = 1U << 11;
+inline constexpr std::uint32_t register_merge = 1U << 10;
 inline constexpr std::uint32_t register_want_notify = 1U << 8;
 /// Reserved in RFC 9301; routers that echo the xTR-ID in a Map-Notify set it.
 inline constexpr std::uint32_t notify_identity = 1U << 27;

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 
 namespace lispgped::wire {
 namespace {
@@ -43,6 +44,12 @@ Eid Eid::widened(unsigned length) const {
     wider.low_ &= eid_mask(length > 64 ? length - 64 : 0);
     wider.length_ = static_cast<std::uint8_t>(length);
     return wider;
+}
+
+Eid Eid::common_with(const Eid& other) const {
+    const unsigned same = high_ != other.high_ ? std::countl_zero(high_ ^ other.high_)
+                                               : 64 + std::countl_zero(low_ ^ other.low_);
+    return widened(std::min(same, other.length()));
 }
 
 Eid Eid::first_host() const {

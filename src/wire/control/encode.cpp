@@ -22,7 +22,7 @@ void write_map_record(FieldWriter& out, const MapRecord& record) {
                 bit_if(record.authoritative, control_bits::record_authoritative),
             2);
     out.put(record.version & control_bits::map_version, 2);
-    write_eid(out, record.eid);
+    write_eid(out, record.eid, record.mac_as_ieee802);
     for (const LocatorRecord& locator : record.locators) {
         out.put(locator.priority, 1);
         out.put(locator.weight, 1);
@@ -80,6 +80,7 @@ std::vector<std::uint8_t> encode(const Registration& registration) {
             : bit_if(identity, control_bits::register_identity) |
                   bit_if(registration.proxy_reply, control_bits::register_proxy_reply) |
                   bit_if(registration.use_ttl, control_bits::register_use_ttl) |
+                  bit_if(registration.merge, control_bits::register_merge) |
                   bit_if(registration.want_notify, control_bits::register_want_notify);
     FieldWriter out;
     write_first_word(out, registration.type, flags, registration.records.size());
@@ -132,6 +133,15 @@ std::vector<std::uint8_t> encode(const EncapsulatedControl& encapsulated) {
     if (ipv4)
         store16(octets, ip_at + 10, negate(sum(Bytes{octets}.subspan(ip_at, control_bits::inner_ipv4_size))));
     return octets;
+}
+
+std::vector<std::uint8_t> encode_echo(ControlType type, const Registration& message, Bytes octets) {
+    constexpr std::size_t word_size = 4, identity_size = 24;
+    FieldWriter out;
+    write_first_word(out, type, bit_if(message.identity.has_value(), control_bits::notify_identity),
+                     load32(octets, 0) & control_bits::record_count);
+    out.put(octets.first(message.records_end + (message.identity ? identity_size : 0)).subspan(word_size));
+    return out.finish();
 }
 
 std::size_t encoded_size(const MapRecord& record) {

@@ -5,8 +5,25 @@
 namespace lispgped::wire {
 namespace {
 
-enum class Afi : std::uint16_t { none = 0, ipv4 = 1, ipv6 = 2, ieee802 = 6, lcaf = 16387, mac48 = 16389 };
-enum class LcafType : std::uint8_t { afi_list = 1, instance_id = 2, data_planes = 16 };
+enum class Afi : std::uint16_t {
+    none = 0,
+    ipv4 = 1,
+    ipv6 = 2,
+    ieee802 = 6,
+    name = 17,
+    as_number = 18,
+    lcaf = 16387,
+    mac48 = 16389,
+    mac64 = 16390
+};
+enum class LcafType : std::uint8_t {
+    afi_list = 1,
+    instance_id = 2,
+    as_number = 3,
+    geo = 5,
+    security_key = 11,
+    data_planes = 16
+};
 
 using BareAddress = std::variant<std::monostate, IpAddress, MacAddress>;
 
@@ -26,6 +43,14 @@ BareAddress read_bare_address(FieldReader& in, Afi afi) {
         case Afi::mac48:
             if (const Bytes octets = in.take(mac_octets); !octets.empty())
                 return MacAddress::from_bytes(octets);
+            return {};
+        case Afi::name:
+            while (in.read<std::uint8_t>() != 0) {
+            }
+            return {};
+        case Afi::as_number:
+        case Afi::mac64:
+            in.take(afi == Afi::mac64 ? 8 : 4);
             return {};
         case Afi::lcaf:
             in.fail(ControlError::nested_lcaf);
@@ -47,21 +72,48 @@ Lcaf open_lcaf(FieldReader& in) {
     return {type, FieldReader{in.take(in.read<std::uint16_t>())}};
 }
 
-void close_lcaf(FieldReader& in, const Lcaf& lcaf) {
-    const auto error = lcaf.body.error();
-    if (error && error != ControlError::truncated) in.fail(*error);
-    if (error || lcaf.body.remaining() != 0) in.fail(ControlError::bad_lcaf_length);
+EidField read_bare_eid(FieldReader& in, Afi afi, Iid iid) {
+    const BareAddress address = read_bare_address(in, afi);
+    if (const auto* ip = std::get_if<IpAddress>(&address)) return {Eid{iid, *ip}};
+    if (const auto* mac = std::get_if<MacAddress>(&address)) return {Eid{iid, *mac}, {}, afi == Afi::ieee802};
+    return {.fault = afi == Afi::none ? std::nullopt : std::optional(ControlError::unknown_afi)};
 }
 
-std::optional<Eid> eid_in_instance(Iid iid, const BareAddress& address) {
-    if (const auto* ip = std::get_if<IpAddress>(&address)) return Eid{iid, *ip};
-    if (const auto* mac = std::get_if<MacAddress>(&address)) return Eid{iid, *mac};
-    return std::nullopt;
+void skip_keys(FieldReader& in) {
+    const auto count = in.read<std::uint8_t>();
+    in.take(3);  // reserved, cipher suite, flags
+    for (unsigned key = 0; key < count; ++key) in.take(in.read<std::uint16_t>());
 }
 
-void keep_first_ip(LocatorRecord& locator, const BareAddress& address) {
-    const auto* ip = std::get_if<IpAddress>(&address);
-    if (ip != nullptr && !locator.address) locator.address = *ip;
+/// The first address counts. It gets the data planes that any LCAF gives for it.
+void read_locator(FieldReader& in, LocatorRecord& locator, unsigned depth) {
+    constexpr unsigned deepest = 4;
+    constexpr std::size_t coordinates_size = 12;
+    const auto afi = in.read<Afi>();
+    if (afi != Afi::lcaf) {
+        const BareAddress address = read_bare_address(in, afi);
+        const auto* ip = std::get_if<IpAddress>(&address);
+        if (ip != nullptr && !locator.address) locator.address = *ip;
+        return;
+    }
+    auto [type, body] = open_lcaf(in);
+    std::optional<std::uint32_t> data_planes;
+    if (type == LcafType::data_planes) {
+        data_planes = body.read<std::uint32_t>();
+    } else if (type == LcafType::instance_id || type == LcafType::as_number) {
+        body.take(4);
+    } else if (type == LcafType::geo) {
+        body.take(coordinates_size);
+    } else if (type == LcafType::security_key) {
+        skip_keys(body);
+    } else if (type != LcafType::afi_list) {
+        return;
+    }
+    LocatorRecord inner;
+    while (depth < deepest && body.remaining() != 0 && !body.error()) read_locator(body, inner, depth + 1);
+    if (!locator.address) locator.address = inner.address;
+    if (inner.address && inner.address == locator.address && !locator.data_planes)
+        locator.data_planes = data_planes ? data_planes : inner.data_planes;
 }
 
 void write_afi(FieldWriter& out, Afi afi) {
@@ -87,41 +139,27 @@ void write_lcaf_head(FieldWriter& out, LcafType type, std::uint32_t word, std::s
 
 }  // namespace
 
-std::optional<Eid> read_eid(FieldReader& in) {
+EidField read_eid(FieldReader& in) {
     const auto afi = in.read<Afi>();
-    if (afi != Afi::lcaf) return eid_in_instance(Iid{}, read_bare_address(in, afi));
+    if (afi != Afi::lcaf) return read_bare_eid(in, afi, Iid{});
 
-    Lcaf lcaf = open_lcaf(in);
-    if (lcaf.type != LcafType::instance_id) in.fail(ControlError::unknown_lcaf);
-    const auto iid = lcaf.body.read<Iid>();
-    const BareAddress address = read_bare_address(lcaf.body, lcaf.body.read<Afi>());
-    close_lcaf(in, lcaf);
-    return in.error() ? std::nullopt : eid_in_instance(iid, address);
+    auto [type, body] = open_lcaf(in);
+    if (type != LcafType::instance_id) return {.fault = ControlError::unknown_lcaf};
+    const auto iid = body.read<Iid>();
+    const EidField field = read_bare_eid(body, body.read<Afi>(), iid);
+    if (body.error() && body.error() != ControlError::truncated) return {.fault = body.error()};
+    return body.error() || body.remaining() != 0 ? EidField{.fault = ControlError::bad_lcaf_length} : field;
 }
 
 void read_locator_address(FieldReader& in, LocatorRecord& locator) {
-    const auto afi = in.read<Afi>();
-    if (afi != Afi::lcaf) return keep_first_ip(locator, read_bare_address(in, afi));
-
-    Lcaf lcaf = open_lcaf(in);
-    if (lcaf.type == LcafType::data_planes) {
-        locator.data_planes = lcaf.body.read<std::uint32_t>();
-    } else if (lcaf.type == LcafType::instance_id) {
-        lcaf.body.take(sizeof(Iid));
-    } else if (lcaf.type != LcafType::afi_list) {
-        return;  // its length is known, so the other locators can still be used
-    }
-    do {
-        keep_first_ip(locator, read_bare_address(lcaf.body, lcaf.body.read<Afi>()));
-    } while (lcaf.body.remaining() != 0 && !lcaf.body.error());
-    close_lcaf(in, lcaf);
+    read_locator(in, locator, 0);
 }
 
-void write_eid(FieldWriter& out, const std::optional<Eid>& eid) {
+void write_eid(FieldWriter& out, const std::optional<Eid>& eid, bool mac_as_ieee802) {
     if (!eid) return write_afi(out, Afi::none);
     if (eid->iid() != Iid{}) write_lcaf_head(out, LcafType::instance_id, value(eid->iid()), eid->bits() / 8);
     if (!eid->is_mac()) return write_bare_ip(out, eid->prefix().address);
-    write_afi(out, Afi::mac48);
+    write_afi(out, mac_as_ieee802 ? Afi::ieee802 : Afi::mac48);
     out.put(eid->mac().bits, mac_octets);
 }
 

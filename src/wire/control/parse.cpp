@@ -7,14 +7,25 @@
 namespace lispgped::wire {
 namespace {
 
-Eid read_eid_prefix(FieldReader& in, unsigned length) {
-    const std::optional<Eid> eid = read_eid(in);
-    if (!eid) {
-        in.fail(ControlError::unknown_afi);
-        return {};
+EidField read_eid_prefix(FieldReader& in, unsigned length) {
+    const EidField field = read_eid(in);
+    if (!field.eid) return field;
+    if (length > field.eid->bits()) return {.fault = ControlError::bad_mask_length};
+    // VPP gives a whole MAC address the length 0.
+    if (length == 0 && field.eid->is_mac() && field.eid->mac().bits != 0) return field;
+    return {field.eid->widened(length), {}, field.mac_as_ieee802};
+}
+
+/// Ends a list of which `count` items could be read. An address of unknown length hides all that follows it.
+void finish_list(FieldReader& in, std::size_t count, PassedOver& passed_over) {
+    if (count == 0 && passed_over) {
+        // That may only be what came of misreading the record before.
+        if (in.error() == ControlError::unknown_afi) in.give_up();
+        return in.fail(*passed_over);
     }
-    if (length > eid->bits()) in.fail(ControlError::bad_mask_length);
-    return eid->widened(length);
+    if (count == 0 || in.error() != ControlError::unknown_afi) return;
+    passed_over = in.error();
+    in.give_up();
 }
 
 LocatorRecord read_locator_record(FieldReader& in) {
@@ -31,7 +42,7 @@ LocatorRecord read_locator_record(FieldReader& in) {
     return locator;
 }
 
-MapRecord read_map_record(FieldReader& in) {
+std::optional<MapRecord> read_map_record(FieldReader& in, PassedOver& passed_over) {
     MapRecord record;
     record.ttl_minutes = in.read<std::uint32_t>();
     const auto locator_count = in.read<std::uint8_t>();
@@ -40,18 +51,26 @@ MapRecord read_map_record(FieldReader& in) {
     record.action = static_cast<MapAction>(flags >> control_bits::action_shift);
     record.authoritative = (flags & control_bits::record_authoritative) != 0;
     record.version = in.read<std::uint16_t>() & control_bits::map_version;
-    record.eid = read_eid_prefix(in, length);
-    while (record.locators.size() < locator_count && !in.error()) {
-        record.locators.push_back(read_locator_record(in));
+    const EidField field = read_eid_prefix(in, length);
+    while (record.locators.size() < locator_count) {
+        const LocatorRecord locator = read_locator_record(in);
+        if (in.error()) break;
+        record.locators.push_back(locator);
     }
+    if (!field.eid) passed_over = field.fault.value_or(ControlError::unknown_afi);
+    // One that lost all its locators must not pass for a negative record.
+    if (!field.eid || (in.error() && record.locators.empty())) return std::nullopt;
+    record.eid = *field.eid;
+    record.mac_as_ieee802 = field.mac_as_ieee802;
     return record;
 }
 
-std::vector<MapRecord> read_map_records(FieldReader& in, std::uint32_t word) {
+std::vector<MapRecord> read_map_records(FieldReader& in, std::uint32_t word, PassedOver& passed_over) {
     std::vector<MapRecord> records;
-    while (records.size() < (word & control_bits::record_count) && !in.error()) {
-        records.push_back(read_map_record(in));
+    for (unsigned read = 0; read < (word & control_bits::record_count) && !in.error(); ++read) {
+        if (auto record = read_map_record(in, passed_over)) records.push_back(std::move(*record));
     }
+    finish_list(in, records.size(), passed_over);
     return records;
 }
 
@@ -63,7 +82,7 @@ MapRequest read_map_request(FieldReader& in, std::uint32_t word) {
                        .solicited = (word & control_bits::request_solicited) != 0,
                        .dont_reply = (word & control_bits::request_dont_reply) != 0};
     request.nonce = in.read<std::uint64_t>();
-    request.source = read_eid(in);
+    request.source = read_eid(in).eid;
     const unsigned rloc_count =
         (word >> control_bits::itr_rloc_count_shift & control_bits::itr_rloc_count) + 1;
     for (unsigned i = 0; i < rloc_count; ++i) {
@@ -71,11 +90,18 @@ MapRequest read_map_request(FieldReader& in, std::uint32_t word) {
         read_locator_address(in, rloc);
         if (rloc.address) request.itr_rlocs.push_back(*rloc.address);
     }
-    while (request.eids.size() < (word & control_bits::record_count) && !in.error()) {
+    for (unsigned read = 0; read < (word & control_bits::record_count) && !in.error(); ++read) {
         in.take(1);
-        request.eids.push_back(read_eid_prefix(in, in.read<std::uint8_t>()));
+        const EidField field = read_eid_prefix(in, in.read<std::uint8_t>());
+        if (field.eid) request.eids.push_back(*field.eid);
+        request.mac_as_ieee802 |= field.mac_as_ieee802;
+        // A probe need not name an EID.
+        if (!field.eid && !request.probe)
+            request.passed_over = field.fault.value_or(ControlError::unknown_afi);
     }
-    if ((word & control_bits::request_map_data) != 0) request.source_record = read_map_record(in);
+    if ((word & control_bits::request_map_data) != 0)
+        request.source_record = read_map_record(in, request.passed_over);
+    finish_list(in, request.eids.size(), request.passed_over);
     return request;
 }
 
@@ -83,7 +109,7 @@ MapReply read_map_reply(FieldReader& in, std::uint32_t word) {
     MapReply reply{.probe = (word & control_bits::reply_probe) != 0,
                    .echo_nonce = (word & control_bits::reply_echo_nonce) != 0};
     reply.nonce = in.read<std::uint64_t>();
-    reply.records = read_map_records(in, word);
+    reply.records = read_map_records(in, word, reply.passed_over);
     return reply;
 }
 
@@ -93,6 +119,7 @@ Registration read_registration(FieldReader& in, std::uint32_t word, std::size_t 
     if (is_register) {
         message.proxy_reply = (word & control_bits::register_proxy_reply) != 0;
         message.use_ttl = (word & control_bits::register_use_ttl) != 0;
+        message.merge = (word & control_bits::register_merge) != 0;
         message.want_notify = (word & control_bits::register_want_notify) != 0;
     }
     message.nonce = in.read<std::uint64_t>();
@@ -100,7 +127,7 @@ Registration read_registration(FieldReader& in, std::uint32_t word, std::size_t 
     message.algorithm = in.read<std::uint8_t>();
     message.authentication_length = in.read<std::uint16_t>();
     in.take(message.authentication_length);
-    message.records = read_map_records(in, word);
+    message.records = read_map_records(in, word, message.passed_over);
     message.records_end = datagram_size - in.remaining();
 
     if ((word & (is_register ? control_bits::register_identity : control_bits::notify_identity)) == 0) {

@@ -148,11 +148,10 @@ TEST_CASE("each malformed control message has a named error") {
         {"unknown-lcaf", reply_with("10", "4003 0000 0c00 000a 00000000" + eid, rloc)},
         {"nested-lcaf",
          reply_with("10", "4003 0000 0220 0016 00000064 4003 0000 0220 000a 00000064" + eid, rloc)},
-        {"nested-lcaf",
-         reply_with("10", eid, "4003 0000 1000 0016 00000081 4003 0000 1000 000a 00000081" + rloc)},
+
         {"bad-lcaf-length", reply_with("10", "4003 0000 0220 0009 00000064" + eid, rloc)},
         {"bad-lcaf-length", reply_with("10", "4003 0000 0220 000b 00000064" + eid, rloc)},
-        {"bad-lcaf-length", reply_with("10", eid, "4003 0000 1000 0000")},
+
         {"bad-mask-length", reply_with("21", eid, rloc)},
         {"truncated", test::hex("200000ff 0102030405060708")},
         {"lisp-sec", test::hex("88000000 01000000")},
@@ -173,6 +172,16 @@ TEST_CASE("each malformed control message has a named error") {
     }
 }
 
+TEST_CASE(
+    "a locator's address is found within nested LCAFs, and an LCAF that lacks one costs only its locator") {
+    const auto locator_of = [](const std::string& octets) {
+        return parsed_as<MapReply>(reply_with("10", "0001 0a020000", octets)).records.at(0).locators.at(0);
+    };
+    CHECK(locator_of("4003 0000 0100 0012 4003 0000 1000 000a 00000081 0001 c0000202").address ==
+          IpAddress::parse("192.0.2.2"));
+    CHECK_FALSE(locator_of("4003 0000 1000 0000").address);
+}
+
 TEST_CASE("a control message cut anywhere is truncated") {
     for (const std::string& text : {std::string{request_octets}, std::string{reply_octets},
                                     std::string{encapsulated_ipv6_octets} + request_octets}) {
@@ -189,7 +198,9 @@ TEST_CASE("a damaged Map-Reply is refused, or means the same when written again"
         octets[at % octets.size()] = octet;
         const ControlMessage message = parse_control(octets);
         if (const auto* reply = std::get_if<MapReply>(&message)) {
-            RC_ASSERT(std::get<MapReply>(parse_control(encode(*reply))) == *reply);
+            MapReply again = std::get<MapReply>(parse_control(encode(*reply)));
+            again.passed_over = reply->passed_over;
+            RC_ASSERT(again == *reply);
         }
     }));
 }

@@ -37,6 +37,8 @@ public:
     /// The lowest address in the prefix.
     Eid first_host() const;
     bool contains(const Eid& other) const { return other.widened(length_) == *this; }
+    /// The longest prefix that contains both, which are of one instance and kind.
+    Eid common_with(const Eid& other) const;
     bool overlaps(const Eid& other) const { return contains(other) || other.contains(*this); }
 
     /// Without the instance. A whole MAC address has no length.

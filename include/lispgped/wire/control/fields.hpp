@@ -29,6 +29,8 @@ public:
     }
 
     void fail(ControlError error) { error_ = error_.value_or(error); }
+    /// Forgets the failure, and all that follows it.
+    void give_up() { *this = FieldReader{{}}; }
     std::optional<ControlError> error() const { return error_; }
     std::size_t remaining() const { return rest_.size(); }
 

@@ -78,8 +78,13 @@ struct MapRecord {
     bool authoritative = false;
     std::uint16_t version = 0;
     std::vector<LocatorRecord> locators;
+    /// A MAC address is spelt as AFI 6, and not as 16389.
+    bool mac_as_ieee802 = false;
     bool operator==(const MapRecord&) const = default;
 };
+
+/// Why a record was left out of a message, whose other records count.
+using PassedOver = std::optional<ControlError>;
 
 struct MapRequest {
     bool authoritative = false;
@@ -94,6 +99,9 @@ struct MapRequest {
     std::vector<IpAddress> itr_rlocs;
     std::vector<Eid> eids;
     std::optional<MapRecord> source_record;
+    // Set by parse_control().
+    bool mac_as_ieee802 = false;
+    PassedOver passed_over;
     bool operator==(const MapRequest&) const = default;
 };
 
@@ -102,6 +110,7 @@ struct MapReply {
     bool echo_nonce = false;
     std::uint64_t nonce = 0;
     std::vector<MapRecord> records;
+    PassedOver passed_over;
     bool operator==(const MapReply&) const = default;
 };
 
@@ -118,6 +127,7 @@ struct Registration {
     ControlType type = ControlType::map_register;
     bool proxy_reply = false;
     bool use_ttl = false;
+    bool merge = false;
     bool want_notify = false;
     std::uint64_t nonce = 0;
     std::uint8_t key_id = 0;
@@ -130,6 +140,7 @@ struct Registration {
     bool identity_missing = false;
     /// Set by parse_control(): the offset after the last record.
     std::size_t records_end = 0;
+    PassedOver passed_over;
 };
 
 /// An Encapsulated Control Message. The endpoints are those of the inner headers.
@@ -142,7 +153,8 @@ struct EncapsulatedControl {
 
 using ControlMessage = std::variant<ControlError, MapRequest, MapReply, Registration, EncapsulatedControl>;
 
-/// Reads a UDP payload. Octets after the message are ignored. Memory used is bounded by the input's size.
+/// Reads a UDP payload. A record that we cannot read is an error only if there is no other.
+/// Octets after the message are ignored. Memory used is bounded by the input's size.
 ControlMessage parse_control(Bytes datagram);
 
 // Each list holds at most 255 items.
@@ -151,6 +163,8 @@ std::vector<std::uint8_t> encode(const MapReply& reply);
 std::vector<std::uint8_t> encode(const Registration& registration);
 /// The two endpoints are of one family.
 std::vector<std::uint8_t> encode(const EncapsulatedControl& encapsulated);
+/// A message of this type that repeats one that was parsed from `octets`, as it was spelt (§5.7).
+std::vector<std::uint8_t> encode_echo(ControlType type, const Registration& message, Bytes octets);
 std::size_t encoded_size(const MapRecord& record);
 
 }  // namespace lispgped::wire
