@@ -48,6 +48,9 @@ Under *daemon*.
 *socket* (default: */run/lispgped/control*)
 	The control socket: a path of at most 107 octets. A change needs a restart.
 
+*state* (default: *auto*)
+	The directory in which nonces and registrations outlast a restart. *auto* is *$STATE\_DIRECTORY*, which the unit sets to */var/lib/lispgped*, or else none. A change needs a restart.
+
 *log-level* (default: *info*)
 	*debug*, *info*, *warning* or *error*.
 
@@ -308,6 +311,9 @@ Under *tunnels.NAME.mapping*.
 *servers[].key-file*
 	A file that holds the key. A relative path starts at the main file's directory, or names a systemd credential.
 
+*servers[].key-id* (default: *0*)
+	Which of the site's *keys* this is, 0 to 255.
+
 *servers[].algorithm* (default: *sha256*)
 	The HMAC: *sha1* or *sha256*.
 
@@ -315,7 +321,22 @@ Under *tunnels.NAME.mapping*.
 	Ask the server to answer Map-Requests for us.
 
 *register* (default: none)
-	Our EIDs: prefixes on a tun, MAC addresses on a tap. Their locators are *local*, or without it our source address towards the server.
+	Our EIDs: prefixes on a tun, MAC addresses on a tap.
+
+*locators* (default: none)
+	The locators that we register, which may include those of the site's other routers. With none they are *local*, or without that our source address towards the server.
+
+*locators[].address* (required)
+	The address that other sites send to.
+
+*locators[].local* (default: none)
+	Our own address, where one-to-one NAT turns it into *address*.
+
+*locators[].priority* (default: *1*)
+	0 to 255; other sites send to the lowest that works, and never to 255.
+
+*locators[].weight* (default: *100*)
+	0 to 255: its share of the flows among locators of equal priority.
 
 *resolve* (default: none)
 	The prefixes that we ask about. They are routed to the device. tun only.
@@ -325,6 +346,9 @@ Under *tunnels.NAME.mapping*.
 
 *advertise-gpe* (default: *false*)
 	Say in our records that we speak LISP-GPE. Older routers cannot parse such records.
+
+*assume-gpe* (default: *false*)
+	Send LISP-GPE to every learned locator, though its record does not say that it speaks it.
 
 *map-version* (default: *0*)
 	The version of our records (RFC 9302), 0 to 4095. 0 switches map-versioning off.
@@ -356,9 +380,21 @@ Under *map-server*.
 Under *map-server.sites.NAME*. A site needs *prefixes* or *macs*.
 
 *key*
-	The shared secret, for either algorithm. Give this or *key-file*.
+	The shared secret, for either algorithm. Give this, *key-file* or *keys*.
 
 *key-file*
+	A file that holds the key. A relative path starts at the main file's directory, or names a systemd credential.
+
+*keys*
+	Several secrets, so that routers can change from one to the next without an outage.
+
+*keys[].id* (required)
+	The Key ID of Map-Registers that it signs, 0 to 255.
+
+*keys[].key*
+	The shared secret. Give this or *key-file*.
+
+*keys[].key-file*
 	A file that holds the key. A relative path starts at the main file's directory, or names a systemd credential.
 
 *iid* (default: *0*)
@@ -369,6 +405,9 @@ Under *map-server.sites.NAME*. A site needs *prefixes* or *macs*.
 
 *macs* (default: none)
 	The MAC addresses that it may register.
+
+*proxy-reply* (default: *false*)
+	Answer Map-Requests for it, whether or not its routers ask us to.
 
 *replay-check* (default: *true*)
 	Require the nonces of its Map-Registers to rise. Set *false* for routers whose nonces do not.

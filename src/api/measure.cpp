@@ -20,6 +20,10 @@ boost::asio::ip::udp::endpoint to_udp_endpoint(const wire::Endpoint& endpoint) {
 
 /// The rows of one `probe`, which are handed over when the last is filled in.
 struct ProbeReport {
+    boost::asio::io_context& io;
+    Backend& backend;
+    /// What the tunnel registers, which tells our address beyond a NAT.
+    std::vector<config::SiteLocator> locators;
     nlohmann::ordered_json rows = nlohmann::ordered_json::array();
     std::size_t missing = 0;
     std::function<void(nlohmann::ordered_json)> done;
@@ -30,7 +34,13 @@ class RlocMeasurement : public std::enable_shared_from_this<RlocMeasurement> {
 public:
     RlocMeasurement(boost::asio::io_context& io, std::shared_ptr<ProbeReport> report, std::size_t row,
                     const wire::IpAddress& rloc, const wire::Eid& eid)
-        : report_(std::move(report)), row_(row), rloc_(rloc), eid_(eid), socket_(io), timer_(io) {}
+        : report_(std::move(report)),
+          row_(row),
+          rloc_(rloc),
+          eid_(eid),
+          socket_(io),
+          control_port_(io),
+          timer_(io) {}
 
     void start(const std::optional<host::SocketPath>& path, const forward::Domain& domain) {
         if (!path) return finish("no route to this RLOC, or our local address is missing");
@@ -52,19 +62,50 @@ public:
                                ? host::set_option(fd, IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DO)
                                : host::set_option(fd, IPPROTO_IPV6, IPV6_MTU_DISCOVER, IPV6_PMTUDISC_DO);
         if (!whole) return finish("cannot forbid fragmentation");
-        listen();
+        listen(socket_);
+        borrow_control_port(remote, domain);
         send_next();
     }
 
 private:
+    /// Some routers answer to 4342, whatever port asked. If the daemon has that port, it passes answers on.
+    void borrow_control_port(const boost::asio::ip::udp::endpoint& remote, const forward::Domain& domain) {
+        boost::system::error_code error;
+        control_port_.open(remote.protocol(), error);
+        if (error || report_->backend.control_totals().is_open) return;
+        host::enter_domain(control_port_.native_handle(), domain);
+        control_port_.non_blocking(true, error);
+        control_port_.set_option(boost::asio::socket_base::reuse_address(true), error);
+        control_port_.bind(to_udp_endpoint({source_, wire::control_port}), error);
+        if (!error) control_port_.connect(remote, error);
+        if (!error) return listen(control_port_);
+        control_port_.close(error);
+    }
+
+    wire::IpAddress public_source() const {
+        const auto locator = std::ranges::find(report_->locators, source_, &config::SiteLocator::local);
+        return locator != report_->locators.end() ? locator->address : source_;
+    }
+
+    void on_answer(std::uint64_t nonce) {
+        const auto now = std::chrono::steady_clock::now();
+        if (socket_.is_open() && survey_->on_reply(nonce, now)) wait_until(now);
+    }
+
     void send_next() {
         const auto now = std::chrono::steady_clock::now();
         const auto trial = survey_->next(now);
         if (!trial) return finish(survey_->received() > 0 ? std::string{} : explain_silence());
 
         // Receivers ignore what follows the last record, so zeros bring a probe to any size.
-        std::vector<std::uint8_t> octets = mapping::encode_probe(trial->nonce, source_, eid_);
+        std::vector<std::uint8_t> octets = mapping::encode_probe(trial->nonce, public_source(), eid_);
         octets.resize(std::max(octets.size(), trial->payload_size));
+        report_->backend.await_probe_reply(
+            trial->nonce, [&io = report_->io, weak = weak_from_this(), nonce = trial->nonce] {
+                boost::asio::post(io, [weak, nonce] {
+                    if (const auto self = weak.lock()) self->on_answer(nonce);
+                });
+            });
         boost::system::error_code error;
         socket_.send(boost::asio::buffer(octets), 0, error);
         if (error) last_error_ = error;
@@ -78,20 +119,26 @@ private:
         });
     }
 
-    void listen() {
-        socket_.async_receive(boost::asio::buffer(buffer_),
-                              [self = shared_from_this()](boost::system::error_code error, std::size_t size) {
-                                  if (self->socket_.is_open()) self->on_receive(error, size);
-                              });
+    void listen(boost::asio::ip::udp::socket& socket) {
+        socket.async_wait(boost::asio::socket_base::wait_read,
+                          [self = shared_from_this(), &socket](boost::system::error_code) {
+                              if (socket.is_open()) self->receive(socket);
+                          });
     }
 
-    void on_receive(boost::system::error_code error, std::size_t size) {
-        const auto now = std::chrono::steady_clock::now();
+    void receive(boost::asio::ip::udp::socket& socket) {
+        boost::system::error_code error;
+        const std::size_t size = socket.receive(boost::asio::buffer(buffer_), 0, error);
         const wire::ControlMessage message = wire::parse_control(wire::Bytes{buffer_}.first(size));
-        const auto* reply = std::get_if<wire::MapReply>(&message);
-        if (error) last_error_ = error;
-        if (error || (reply != nullptr && survey_->on_reply(reply->nonce, now))) wait_until(now);
-        listen();
+        if (const auto* reply = std::get_if<wire::MapReply>(&message)) {
+            on_answer(reply->nonce);
+            // A reload may want that port.
+            if (&socket == &socket_) control_port_.close(error);
+        } else if (error && error != boost::asio::error::would_block) {
+            last_error_ = error;
+            wait_until(std::chrono::steady_clock::now());
+        }
+        listen(socket);
     }
 
     std::string explain_silence() const {
@@ -108,6 +155,7 @@ private:
     void finish(const std::string& error) {
         boost::system::error_code ignored;
         socket_.close(ignored);
+        control_port_.close(ignored);
         timer_.cancel();
 
         using Json = nlohmann::ordered_json;
@@ -134,7 +182,7 @@ private:
     wire::Eid eid_;
     std::optional<unsigned> kernel_mtu_;
     std::optional<mapping::PathSurvey> survey_;
-    boost::asio::ip::udp::socket socket_;
+    boost::asio::ip::udp::socket socket_, control_port_;
     boost::asio::steady_timer timer_;
     /// Tells the latest wait from one that had already fired when it was replaced.
     unsigned waits_ = 0;
@@ -144,9 +192,10 @@ private:
 
 }  // namespace
 
-void measure_peer(boost::asio::io_context& io, const forward::Tunnel& tunnel, const forward::Peer& peer,
-                  std::function<void(nlohmann::ordered_json)> done) {
-    const auto report = std::make_shared<ProbeReport>();
+void measure_peer(boost::asio::io_context& io, Backend& backend, const forward::Tunnel& tunnel,
+                  const forward::Peer& peer, std::function<void(nlohmann::ordered_json)> done) {
+    const auto report = std::make_shared<ProbeReport>(ProbeReport{io, backend});
+    if (tunnel.mapping) report->locators = tunnel.mapping->locators;
     report->done = std::move(done);
     const wire::Eid eid = mapping::probe_eid(*tunnel.settings, peer);
     for (const forward::Locator& locator : peer.locators) {

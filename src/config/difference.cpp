@@ -159,6 +159,10 @@ void compare_map_servers(ChangeList& changes, const MapServer& before, const Map
                           [&](const std::string& path, const Site& old, const Site& now) {
                               changes.compare(path, site_json(old), site_json(now));
                               if (old.key.octets != now.key.octets) changes.add(path + ".key", "changed");
+                              for (const auto& [id, secret] : now.keys) {
+                                  if (old.keys.contains(id) && old.keys.at(id).octets != secret.octets)
+                                      changes.add(path + ".keys", fmt::format("key {} changed", id));
+                              }
                           });
 }
 

@@ -93,6 +93,7 @@ json mapping_json(const Mapping& mapping, Mode mode) {
     object["servers"] = json_list(mapping.servers, [](const Registrar& registrar) {
         json server{{"address", registrar.address.to_string()},
                     {"algorithm", name(registrar.algorithm)},
+                    {"key-id", registrar.key_id},
                     {"proxy-reply", registrar.proxy_reply}};
         add_secret(server, registrar.key);
         return server;
@@ -103,6 +104,13 @@ json mapping_json(const Mapping& mapping, Mode mode) {
         object["resolve"] = json_list(mapping.resolve, as_text);
         object["proxy-etrs"] = json_list(mapping.proxy_etrs, as_text);
     }
+    object["locators"] = json_list(mapping.locators, [](const SiteLocator& locator) {
+        return json{{"address", locator.address.to_string()},
+                    {"local", json_or(nullptr, locator.local, as_text)},
+                    {"priority", locator.priority},
+                    {"weight", locator.weight}};
+    });
+    object["assume-gpe"] = mapping.assume_gpe;
     object["advertise-gpe"] = mapping.advertise_gpe;
     object["map-version"] = mapping.map_version;
     object["record-ttl"] = time_text(mapping.record_ttl);
@@ -136,6 +144,7 @@ json rloc_json(const Rloc& rloc) {
 
 json daemon_json(const Daemon& daemon) {
     return {{"socket", daemon.socket},
+            {"state", daemon.state == "" ? json() : json_or("auto", daemon.state)},
             {"log-level", name(daemon.log_level)},
             {"log-ecn", daemon.log_ecn},
             {"workers", json_or("auto", daemon.workers)},
@@ -197,8 +206,11 @@ json site_json(const Site& site) {
     json object{{"iid", site.iid},
                 {"prefixes", json_list(site.prefixes, as_text)},
                 {"macs", json_list(site.macs, as_text)},
+                {"proxy-reply", site.proxy_reply},
                 {"replay-check", site.replay_check}};
-    add_secret(object, site.key);
+    if (site.keys.empty()) add_secret(object, site.key);
+    for (const auto& [id, secret] : site.keys)
+        add_secret(object["keys"].emplace_back(json{{"id", id}}), secret);
     return object;
 }
 

@@ -65,6 +65,8 @@ Daemon::Daemon(boost::asio::io_context& io, RunOptions options)
       watchdog_(io, [this] { feed_watchdog(); }) {}
 
 void Daemon::start() {
+    if (const std::string directory = StateKeeper::directory_of(settings_.daemon); !directory.empty())
+        liveness_.keep_state_in(io_, directory);
     take_up(settings_);
     publish();
     liveness_.start();
@@ -155,6 +157,8 @@ std::vector<std::string> Daemon::changes_that_need_restart(const config::Daemon&
         refusals.emplace_back("daemon.workers: changing this needs a restart");
     if (next.socket != settings_.daemon.socket && !has_socket_flag_)
         refusals.emplace_back("daemon.socket: changing this needs a restart");
+    if (StateKeeper::directory_of(next) != StateKeeper::directory_of(settings_.daemon))
+        refusals.emplace_back("daemon.state: changing this needs a restart");
     return refusals;
 }
 

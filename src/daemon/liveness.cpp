@@ -12,6 +12,7 @@ namespace {
 // So that one wake-up serves many of a large hub's probes.
 constexpr std::chrono::milliseconds shortest_sleep{1};
 constexpr int queries_for_one_turn = 64;
+constexpr std::chrono::milliseconds longest_wait_for_disk{300};
 
 }  // namespace
 
@@ -36,11 +37,28 @@ Liveness::Liveness(boost::asio::io_context& owner, datapath::Crew& crew, const h
     };
 }
 
+void Liveness::keep_state_in(boost::asio::io_context& owner, const std::string& directory) {
+    stored_ = keeper_.emplace(owner, directory).read();
+    context_.keeps_state = true;
+}
+
+void Liveness::stop() {
+    thread_.stop();
+    keeper_.reset();
+}
+
+void Liveness::await_probe_reply(std::uint64_t nonce, std::function<void()> heard) {
+    thread_.call([&] { turn([&] { plane_.await_probe_reply(context_, nonce, std::move(heard)); }); });
+}
+
 void Liveness::take_up(const mapping::Briefing& briefing, const ControlPort::Sockets& sockets) {
     thread_.call([&] {
         port_.add(sockets);
         // Before the old sockets close, as withdrawals leave by them.
-        turn([&] { plane_.take_up(context_, briefing); });
+        turn([&] {
+            plane_.take_up(context_, briefing);
+            if (stored_) plane_.restore(context_, *std::exchange(stored_, std::nullopt), host::boot_id());
+        });
         port_.keep_only(sockets);
     });
 }
@@ -67,19 +85,47 @@ void Liveness::turn(const std::function<void()>& input) {
     port_.receive(context_, plane_);
     plane_.advance(context_);
 
-    for (const mapping::Datagram& datagram : context_.datagrams) send(datagram);
-    context_.datagrams.clear();
+    send_and_store();
     for (const mapping::Note& note : std::exchange(context_.notes, {})) {
         log::write(note.warning ? config::LogLevel::warning : config::LogLevel::info, note.text);
     }
     if (!context_.resized.empty()) hooks_.on_sizes(std::exchange(context_.resized, {}));
     if (plane_.has_news()) hooks_.on_mappings(plane_.take_news());
 
-    const mapping::Time due = plane_.deadline();
+    const mapping::Time due =
+        std::min(plane_.deadline(), waiting_.empty() ? mapping::never : waiting_.front().until);
     if (due == mapping::never) return;
     alarm_.set(due <= context_.now
                    ? mapping::Interval{}
                    : std::max<mapping::Interval>(due - std::chrono::steady_clock::now(), shortest_sleep));
+}
+
+void Liveness::send_and_store() {
+    if (!context_.memos.empty()) {
+        keeper_->store(std::exchange(context_.memos, {}), [this, number = ++turns_stored_] {
+            post(thread_.io(), [this, number] {
+                turns_saved_ = number;
+                release_waiting();
+            });
+        });
+    }
+    for (mapping::Datagram& datagram : context_.datagrams) {
+        if (datagram.follows_memos && keeper_) {
+            waiting_.push_back({turns_stored_, context_.now + longest_wait_for_disk, std::move(datagram)});
+        } else {
+            send(datagram);
+        }
+    }
+    context_.datagrams.clear();
+    release_waiting();
+}
+
+void Liveness::release_waiting() {
+    while (!waiting_.empty() &&
+           (waiting_.front().turn <= turns_saved_ || waiting_.front().until <= context_.now)) {
+        send(waiting_.front().datagram);
+        waiting_.pop_front();
+    }
 }
 
 void Liveness::send(const mapping::Datagram& datagram) {

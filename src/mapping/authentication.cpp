@@ -26,6 +26,14 @@ std::optional<Digest> digest_of(std::uint8_t algorithm, wire::Bytes zeroed, std:
     return digest;
 }
 
+std::vector<std::uint8_t> with_digest(std::vector<std::uint8_t> octets, const wire::Registration& message,
+                                      std::string_view key) {
+    std::fill_n(octets.begin() + digest_offset, message.authentication_length, 0);
+    if (const auto digest = digest_of(message.algorithm, octets, key))
+        std::copy_n(digest->begin(), message.authentication_length, octets.begin() + digest_offset);
+    return octets;
+}
+
 }  // namespace
 
 void choose_algorithm(wire::Registration& message, config::Algorithm algorithm) {
@@ -41,11 +49,16 @@ bool has_known_algorithm(const wire::Registration& message) {
 }
 
 std::vector<std::uint8_t> encode_signed(const wire::Registration& message, std::string_view key) {
-    std::vector<std::uint8_t> octets = wire::encode(message);
-    if (const auto digest = digest_of(message.algorithm, octets, key)) {
-        std::copy_n(digest->begin(), message.authentication_length, octets.begin() + digest_offset);
-    }
-    return octets;
+    return with_digest(wire::encode(message), message, key);
+}
+
+std::vector<std::uint8_t> echo_signed(wire::ControlType type, const wire::Registration& message,
+                                      wire::Bytes octets, std::string_view key) {
+    return with_digest(wire::encode_echo(type, message, octets), message, key);
+}
+
+std::uint32_t fingerprint(std::string_view key) {
+    return wire::load24(digest_of(hmac_sha256, std::array<std::uint8_t, 1>{}, key).value_or(Digest{}), 0);
 }
 
 Authenticity verify(const wire::Registration& message, wire::Bytes octets, std::string_view key) {

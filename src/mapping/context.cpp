@@ -28,9 +28,26 @@ void Context::note(Note line) {
     if (note_pace_.allow(now)) notes.push_back(std::move(line));
 }
 
+// They keep pace with time whatever the wall clock does, so that one which was sent but never stored is soon
+// overtaken.
 std::uint64_t Context::rising_nonce() {
-    last_nonce_ = std::max(last_nonce_ + 1, wall_clock);
+    const std::chrono::nanoseconds elapsed = now - std::min(now, last_nonce_at_);
+    resume_nonces(
+        std::max<std::uint64_t>(last_nonce_ + std::max<std::int64_t>(elapsed.count(), 1), wall_clock), now);
     return last_nonce_;
+}
+
+void Context::resume_nonces(std::uint64_t last, Time when) {
+    last_nonce_ = std::max(last_nonce_, last);
+    last_nonce_at_ = when;
+    if (keeps_state)
+        memos.push_back(
+            {memo_key(MemoKind::own_nonce).text(), MemoWriter().number(last_nonce_).time(when).text()});
+}
+
+wire::IpAddress Context::public_address(const wire::IpAddress& ours) const {
+    const auto found = translations.find(ours);
+    return found == translations.end() ? ours : found->second;
 }
 
 std::uint64_t random_nonce() {

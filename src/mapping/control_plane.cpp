@@ -12,15 +12,29 @@ bool needs_control_port(const config::Tunnel& tunnel) {
 }
 
 LocalTunnel local_tunnel(const forward::Tunnel& tunnel) {
-    std::vector<wire::IpAddress> local = tunnel.settings->local;
-    if (tunnel.settings->mapping) std::ranges::sort(local);  // the order of its locator status bits
     LocalTunnel view{.settings = tunnel.settings, .domain = tunnel.domain};
     if (tunnel.mapping && !tunnel.mapping->servers.empty())
         view.domain = tunnel.mapping->servers.front().path().way().domain;
-    for (std::size_t i = 0; i < local.size(); ++i) {
-        if (i >= 32 || (tunnel.locator_status >> i & 1) != 0) view.working.push_back(local[i]);
+    if (!tunnel.mapping) return view;
+    const config::Mapping& mapping = *tunnel.settings->mapping;
+    std::vector<wire::IpAddress> ours;
+    for (const config::SiteLocator& each : tunnel.mapping->locators) {
+        const bool is_up = (tunnel.locator_status >> view.locators.size() & 1) != 0;
+        view.locators.push_back({.address = each.address,
+                                 .priority = each.priority,
+                                 .weight = each.weight,
+                                 .local = each.local.has_value(),
+                                 .reachable = is_up});
+        if (mapping.advertise_gpe)
+            view.locators.back().data_planes = wire::data_plane_gpe | wire::data_plane_lisp;
+        // An address that we only found binds data, which is judged by its source, but not control messages.
+        if (!each.local || (tunnel.settings->local.empty() && mapping.locators.empty())) continue;
+        ours.push_back(*each.local);
+        if (is_up) view.working.push_back(*each.local);
     }
-    if (view.working.empty()) view.working = local;
+    if (!view.working.empty()) return view;
+    view.working = ours;
+    for (wire::LocatorRecord& locator : view.locators) locator.reachable = true;
     return view;
 }
 
@@ -55,8 +69,8 @@ Briefing::Briefing(const Briefing& before, const config::Shared& settings,
     has_only_learned =
         sites == before.sites &&
         std::ranges::equal(before.tables->tunnels, tables->tunnels, [](const auto& old, const auto& now) {
-            return old.settings == now.settings && old.locator_status == now.locator_status &&
-                   old.domain == now.domain;
+            return old.settings == now.settings && old.mapping == now.mapping &&
+                   old.locator_status == now.locator_status && old.domain == now.domain;
         });
 }
 
@@ -67,19 +81,50 @@ void ControlPlane::take_up(Context& context, const Briefing& briefing) {
         if (tunnel.domain.mark != 0 || tunnel.has_pinned_way) steered_.push_back(&tunnel);
     }
     prober_.order(briefing.probes);
+    silence_.wake(context.now);
     if (briefing.has_only_learned) return;
+    if (server_ && !briefing.sites && context.keeps_state) {
+        for (const MemoKind kind : {MemoKind::claims, MemoKind::requester, MemoKind::warm_up})
+            context.memos.push_back({memo_key(kind).text()});
+    }
     if (!briefing.sites) server_.reset();
     if (briefing.sites && !server_) server_.emplace();
     if (briefing.sites) server_->configure(context, briefing.sites);
     reconsider(context);
 }
 
+void ControlPlane::restore(Context& context, const StoredState& state, const std::string& boot) {
+    // Across a boot no clock can be trusted to tell how long we were away, so no time passes.
+    const bool is_same_boot =
+        !boot.empty() && state.boot == boot && state.saved_at <= context.now + std::chrono::seconds{1};
+    const Interval away = context.now - state.saved_at, shift = is_same_boot ? Interval{} : away;
+    for (const auto& [key, value] : state.memos) {
+        if (key == memo_key(MemoKind::own_nonce).text()) {
+            MemoReader in(value, shift);
+            const auto nonce = in.read<std::uint64_t>();
+            context.resume_nonces(nonce, in.time());
+        } else if (server_) {
+            server_->restore(context, {key, value}, shift, is_same_boot ? std::optional(away) : std::nullopt);
+        }
+    }
+}
+
+void ControlPlane::await_probe_reply(Context& context, std::uint64_t nonce, std::function<void()> heard) {
+    while (const auto expired = guests_expiry_.take(context.now)) guests_.erase(*expired);
+    guests_[nonce] = std::move(heard);
+    guests_expiry_.set(nonce, context.now + std::chrono::seconds{10});
+}
+
 void ControlPlane::reconsider(Context& context) {
+    context.translations.clear();
     std::vector<LocalTunnel> tunnels;
     std::map<std::string, Itr> itrs;
     for (const forward::Tunnel& tunnel : tables_->tunnels) {
         tunnels.push_back(local_tunnel(tunnel));
         if (!tunnel.settings->mapping) continue;
+        for (const config::SiteLocator& locator : tunnel.settings->mapping->locators) {
+            if (locator.local) context.translations.emplace(*locator.local, locator.address);
+        }
         itrs.insert(itrs_.extract(tunnel.name()));
         itrs[tunnel.name()].configure(context, tunnels.back());
     }
@@ -113,6 +158,8 @@ void ControlPlane::ask(Context& context, const forward::Query& query) {
 void ControlPlane::advance(Context& context) {
     prober_.advance(context);
     etr_.advance(context);
+    for (const auto& [tunnel, eid] : silence_.advance(*tables_, context.now))
+        itrs_.at(tunnel->name()).doubt(context, eid);
     if (server_) server_->advance(context);
     for (auto& [name, itr] : itrs_) {
         itr.advance(context);
@@ -121,7 +168,8 @@ void ControlPlane::advance(Context& context) {
 }
 
 Time ControlPlane::deadline() const {
-    Time first = std::min({prober_.deadline(), etr_.deadline(), server_ ? server_->deadline() : never});
+    Time first = std::min(
+        {prober_.deadline(), etr_.deadline(), silence_.deadline(), server_ ? server_->deadline() : never});
     for (const auto& named : itrs_) first = std::min(first, named.second.deadline());
     return first;
 }

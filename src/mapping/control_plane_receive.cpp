@@ -20,10 +20,10 @@ std::optional<Requester> requester_of(const Context& context, const Arrival& arr
 
     const auto same_family = std::ranges::find(rlocs, arrival.to.family(), &wire::IpAddress::family);
     if (same_family != rlocs.end())
-        return Requester{{*same_family, port}, arrival.to, request.source, domain};
+        return Requester{{*same_family, port}, arrival.to, request.source, domain, request.mac_as_ieee802};
     for (const wire::IpAddress& rloc : rlocs) {
         if (const auto from = context.route_source(rloc, domain))
-            return Requester{{rloc, port}, from, request.source, domain};
+            return Requester{{rloc, port}, from, request.source, domain, request.mac_as_ieee802};
     }
     return std::nullopt;
 }
@@ -31,6 +31,11 @@ std::optional<Requester> requester_of(const Context& context, const Arrival& arr
 void refuse_malformed(Context& context, const Arrival& arrival, wire::ControlError error) {
     static_assert(static_cast<int>(wire::ControlError::lisp_sec) == static_cast<int>(Refusal::lisp_sec));
     context.refuse(static_cast<Refusal>(error), arrival.from.address);
+}
+
+void note_passed_over(Context& context, const Arrival& arrival, wire::PassedOver why) {
+    if (why)
+        context.refuse(static_cast<Refusal>(*why), arrival.from.address, "one record only; the others count");
 }
 
 }  // namespace
@@ -81,14 +86,16 @@ void ControlPlane::on_request(Context& context, const Arrival& arrival, const wi
     const wire::IpAddress& sender = arrival.from.address;
     if (request.solicit) on_solicit(context, request);
     if (request.dont_reply || (request.solicit && !request.probe)) return;
-    if (request.eids.empty()) return context.refuse(Refusal::truncated, sender);
+    if (request.eids.empty() && !request.probe) return context.refuse(Refusal::truncated, sender);
+    note_passed_over(context, arrival, request.passed_over);
 
     const auto requester = requester_of(context, arrival, request, inner_port.value_or(arrival.from.port),
                                         domain_towards(sender, arrival.vrf));
     if (!requester) return context.refuse(Refusal::no_itr_rloc, sender);
     // Probes have an allowance for each path and instance, so that neither a flood of lookups nor a peer's
     // other tunnels can make us look dead.
-    const std::size_t probed = wire::mix(hash_value(arrival.to), value(request.eids.front().iid()));
+    const std::size_t probed =
+        wire::mix(hash_value(arrival.to), request.eids.empty() ? 0 : value(request.eids.front().iid()));
     const std::size_t hash = wire::mix(hash_value(requester->itr.address), request.probe ? probed : 0);
     if (!replies_to_each_.allow(hash, context.now) || (!request.probe && !replies_.allow(context.now))) {
         return context.refuse(Refusal::reply_limit, sender);
@@ -110,6 +117,7 @@ void ControlPlane::on_request(Context& context, const Arrival& arrival, const wi
             context.refuse(Refusal::not_our_eid, sender, label(eid));
         }
         if (!record) continue;
+        record->mac_as_ieee802 = request.mac_as_ieee802;
         if (record->authoritative) {
             etr_.answered(context, *record, *requester);
             reply.echo_nonce = ours.tunnel->policy.echo_nonce;
@@ -123,17 +131,19 @@ void ControlPlane::on_request(Context& context, const Arrival& arrival, const wi
 
 void ControlPlane::on_probe(Context& context, const Arrival& arrival, const wire::MapRequest& request,
                             const Requester& requester) {
-    const Etr::Match ours = etr_.match(arrival.to, request.eids.front());
-    if (ours.tunnel == nullptr) {
+    const bool has_eid = !request.eids.empty();
+    const Etr::Match ours =
+        has_eid ? etr_.match(arrival.to, request.eids.front()) : Etr::Match{etr_.any_at(arrival.to)};
+    if (ours.tunnel == nullptr)
         return context.refuse(Refusal::wrong_role, arrival.from.address,
-                              "a probe for " + label(request.eids.front()));
-    }
+                              has_eid ? "a probe for " + label(request.eids.front()) : "a probe");
     // A tunnel with configured peers has no records, and answers with none.
     wire::MapReply reply{.probe = true, .echo_nonce = ours.tunnel->policy.echo_nonce, .nonce = request.nonce};
     if (ours.record != nullptr) {
         reply.records = {*ours.record};
+        reply.records[0].mac_as_ieee802 = request.mac_as_ieee802;
         for (wire::LocatorRecord& locator : reply.records[0].locators)
-            locator.probed = locator.address == arrival.to;
+            locator.probed = locator.address == context.public_address(arrival.to);
     }
     context.send(Activity::probe_answered, {requester.asked, requester.itr, encode(reply)});
 }
@@ -148,6 +158,9 @@ void ControlPlane::on_solicit(Context& context, const wire::MapRequest& request)
 }
 
 void ControlPlane::on_reply(Context& context, const Arrival& arrival, const wire::MapReply& reply) {
+    note_passed_over(context, arrival, reply.passed_over);
+    if (reply.probe && server_ && server_->on_probe_reply(context, reply.nonce)) return;
+    if (const auto guest = guests_.extract(reply.nonce)) return guest.mapped()();
     if (reply.probe && prober_.on_reply(context, reply.nonce)) return;
     for (auto& named : itrs_) {
         if (!reply.probe && named.second.on_reply(context, arrival, reply)) return;
@@ -158,6 +171,7 @@ void ControlPlane::on_reply(Context& context, const Arrival& arrival, const wire
 void ControlPlane::on_registration(Context& context, const Arrival& arrival,
                                    const wire::Registration& message) {
     if (message.type == wire::ControlType::map_register && server_ && server_->listens_on(arrival.to)) {
+        note_passed_over(context, arrival, message.passed_over);
         server_->on_register(context, arrival, message);
     } else if (message.type != wire::ControlType::map_notify) {
         context.refuse(Refusal::wrong_role, arrival.from.address, std::string{name(message.type)});

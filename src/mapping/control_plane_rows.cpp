@@ -92,10 +92,16 @@ const char* registration_state(const Registrar::Task& task) {
 bool add_site_rows(Row& rows, RowCursor& cursor, const MapServer& server, Time now) {
     const auto& registrations = server.registrations();
     if (cursor.part == RowCursor::Part::claims) {
-        return add_some(registrations, cursor, [&](const wire::Eid&, const MapServer::Claims& claims) {
-            for (const MapServer::Claim& claim : claims) {
-                Row row =
-                    mapping_row("site", &claim == &claims.back() ? "registered" : "superseded", claim.record);
+        return add_some(registrations, cursor, [&](const wire::Eid&, const Claims& claims) {
+            const Standing standing = server.standing(claims);
+            std::set<wire::IpAddress> down;
+            for (const wire::LocatorRecord& locator : standing.record.locators) {
+                if (!locator.reachable) down.insert(*locator.address);
+            }
+            for (const Claim& claim : claims) {
+                Row row = mapping_row(
+                    "site", std::ranges::count(standing.members, &claim) != 0 ? "registered" : "superseded",
+                    claim.record, down);
                 row["site"] = claim.site;
                 row["server"] = claim.sender.to_string();
                 row["expires"] = seconds_left(claim.expires, now);

@@ -50,6 +50,7 @@ public:
     void operator()(const wire::Registration& message) {
         head(message.nonce, {{"proxy-reply", message.proxy_reply},
                              {"use-ttl", message.use_ttl},
+                             {"merge", message.merge},
                              {"want-map-notify", message.want_notify}});
         constexpr std::array algorithms{"none", "sha1", "sha256", "sha256-hkdf"};
         fields_["key-id"] = message.key_id;

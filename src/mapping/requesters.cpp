@@ -8,6 +8,10 @@ constexpr unsigned solicit_tries = 3;
 constexpr std::chrono::milliseconds solicit_interval{1200};
 constexpr std::chrono::seconds quick_succession{3};
 
+std::string requester_key(const wire::Eid& answer, const wire::IpAddress& itr) {
+    return memo_key(MemoKind::requester).eid(answer).address(itr).text();
+}
+
 }  // namespace
 
 void send_solicit(Context& context, const Requester& requester, const wire::Eid& changed) {
@@ -17,7 +21,7 @@ void send_solicit(Context& context, const Requester& requester, const wire::Eid&
                                    .dont_reply = true,
                                    .nonce = random_nonce(),
                                    .source = changed.first_host(),
-                                   .itr_rlocs = {*requester.asked},
+                                   .itr_rlocs = {context.public_address(*requester.asked)},
                                    .eids = {requester.source.value_or(changed)}};
     context.send(Activity::smr_sent, {requester.asked,
                                       {requester.itr.address, wire::control_port},
@@ -29,7 +33,7 @@ void send_solicit(Context& context, const Requester& requester, const wire::Eid&
 unsigned Requesters::remember(Context& context, const wire::Eid& answer, const Requester& requester,
                               Interval lifetime) {
     const Key key{answer, requester.itr.address};
-    if (holders_.size() >= limit && !holders_.contains(key)) forget(*expiry_.take(never));
+    if (holders_.size() >= limit && !holders_.contains(key)) forget(context, *expiry_.take(never));
 
     const auto [entry, is_new] = holders_.try_emplace(key);
     Holder& holder = entry->second;
@@ -37,13 +41,42 @@ unsigned Requesters::remember(Context& context, const wire::Eid& answer, const R
         !is_new && holder.solicits_left == 0 && context.now - holder.asked_at < quick_succession;
     Requester latest = requester;
     if (!latest.source) latest.source = holder.requester.source;  // a refresh names none
-    holder = {.requester = latest, .asked_at = context.now, .repeats = repeated ? holder.repeats + 1 : 0};
+    holder = {.requester = latest,
+              .asked_at = context.now,
+              .repeats = repeated ? holder.repeats + 1 : 0,
+              .stored_expiry = holder.stored_expiry};
+    // One that asks again at once is not worth a write.
+    if (is_stored_ && context.keeps_state &&
+        holder.stored_expiry < context.now + lifetime - quick_succession) {
+        holder.stored_expiry = context.now + lifetime;
+        context.memos.push_back({requester_key(answer, latest.itr.address), MemoWriter()
+                                                                                .time(holder.stored_expiry)
+                                                                                .address(latest.asked)
+                                                                                .eid(latest.source)
+                                                                                .number(latest.domain.vrf, 4)
+                                                                                .number(latest.domain.mark, 4)
+                                                                                .text()});
+    }
     expiry_.set(key, context.now + lifetime);
     solicits_.erase(key);
     return holder.repeats;
 }
 
+void Requesters::restore(Context& context, MemoReader key, MemoReader value) {
+    const auto answer = key.eid();
+    const auto itr = key.address();
+    const Time expires = value.time();
+    const Requester requester{{itr.value_or(wire::IpAddress{}), wire::control_port},
+                              value.address(),
+                              value.eid(),
+                              {value.read<unsigned>(), value.read<std::uint32_t>()}};
+    if (!answer || !itr || value.error() || expires <= context.now) return;
+    remember(context, *answer, requester, expires - context.now);
+    holders_.at({*answer, *itr}).asked_at = {};
+}
+
 void Requesters::solicit(Context& context, const wire::Eid& changed) {
+    if (holders_.empty()) return;
     for (unsigned length = 0; length <= changed.length(); ++length) {
         const wire::Eid around = changed.widened(length);
         for (auto entry = holders_.lower_bound({around, {}}); entry != holders_.end(); ++entry) {
@@ -57,12 +90,12 @@ void Requesters::solicit(Context& context, const wire::Eid& changed) {
 }
 
 void Requesters::advance(Context& context) {
-    while (const auto key = expiry_.take(context.now)) forget(*key);
+    while (const auto key = expiry_.take(context.now)) forget(context, *key);
     while (const auto key = take_paced(solicits_, pace_, context.now)) {
         Holder& holder = holders_.at(*key);
         send_solicit(context, holder.requester, holder.changed);
         if (--holder.solicits_left == 0) {
-            forget(*key);
+            forget(context, *key);
         } else {
             solicits_.set(*key, context.now + solicit_interval);
         }
@@ -73,7 +106,8 @@ Time Requesters::deadline() const {
     return std::min(expiry_.next(), std::max(solicits_.next(), pace_.next()));
 }
 
-void Requesters::forget(const Key& key) {
+void Requesters::forget(Context& context, const Key& key) {
+    if (is_stored_ && context.keeps_state) context.memos.push_back({requester_key(key.first, key.second)});
     expiry_.erase(key);
     solicits_.erase(key);
     holders_.erase(key);

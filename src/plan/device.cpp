@@ -69,14 +69,19 @@ wire::MacAddress derive_mac(const std::string& machine, const config::Tunnel& tu
     return {(hash & 0xfcff'ffff'ffff) | 0x0200'0000'0000};
 }
 
-std::uint32_t locator_status(const config::Tunnel& tunnel, const Facts& facts) {
-    std::vector<wire::IpAddress> local = tunnel.local;
+std::uint32_t locator_status(const forward::Tunnel& tunnel, const Facts& facts) {
+    // The bits count by the locators' order in our records. Another router's is up, for all that we know.
+    std::vector<std::optional<wire::IpAddress>> local(tunnel.settings->local.begin(),
+                                                      tunnel.settings->local.end());
+    if (tunnel.mapping) {
+        local.clear();
+        for (const config::SiteLocator& locator : tunnel.mapping->locators) local.push_back(locator.local);
+    }
     if (local.empty()) return 1;
-    // The bits count by the locators' order in our records, which is ascending (RFC 9301 section 5.5).
-    if (tunnel.mapping) std::ranges::sort(local);
     std::uint32_t bits = 0;
     for (std::size_t ordinal = 0; ordinal < std::min<std::size_t>(local.size(), 32); ++ordinal) {
-        if (facts.local.at(local[ordinal]) == Presence::usable) bits |= 1U << ordinal;
+        const auto known = local[ordinal] ? facts.local.find(*local[ordinal]) : facts.local.end();
+        if (known == facts.local.end() || known->second == Presence::usable) bits |= 1U << ordinal;
     }
     return bits;
 }

@@ -15,7 +15,7 @@ REQUEST, REPLY, REGISTER, NOTIFY, NOTIFY_ACK, ENCAPSULATED = 1, 2, 3, 4, 5, 8
 PROBE, SMR, SMR_INVOKED = 1 << 25, 1 << 24, 1 << 22  # of a Map-Request
 PROBE_REPLY = 1 << 27
 PROXY, WANT_NOTIFY = 1 << 27, 1 << 8  # of a Map-Register
-NATIVELY_FORWARD, DROP = 1, 3
+NATIVELY_FORWARD, SEND_MAP_REQUEST, DROP = 1, 2, 3
 GPE_AND_LISP = 0x81
 HASHES = {1: "sha1", 2: "sha256"}
 nonces = itertools.count(1)
@@ -158,7 +158,8 @@ def parse(data):
         _, message.algorithm, length = reader.take("BBH")
         message.digest = reader.take(f"{length}s")
     message.records = [reader.record() for _ in range(word & 0xFF)]
-    assert reader.rest == b""
+    has_xtr_id = message.kind == NOTIFY and word & 1 << 27
+    assert len(reader.rest) == (24 if has_xtr_id else 0)
     return message
 
 
@@ -253,7 +254,7 @@ def assert_refused(daemon, router, message, reason):
     router.send(message)
     grown = wait_until(lambda: nonzero({name: count - before[name]
                                         for name, count in counters(daemon, "refusals").items()}), reason)
-    assert grown == {reason: 1}
+    assert grown == {reason: 1}, grown
 
 
 def xtr(number, server="192.0.2.4", algorithm="sha256", tunnel=None, **mapping):

@@ -71,6 +71,8 @@ public:
     virtual forward::Totals totals() = 0;
     virtual ControlTotals control_totals() = 0;
     virtual std::uint64_t lost_log_lines() const = 0;
+    /// Calls `heard`, on another thread, if the answer to that probe comes to UDP 4342.
+    virtual void await_probe_reply(std::uint64_t nonce, std::function<void()> heard) = 0;
     /// See mapping::ControlPlane::rows().
     virtual nlohmann::ordered_json mapping_rows(mapping::RowCursor& cursor) = 0;
     /// Calls `done`, on another thread, when the workers have the new tables or nothing has changed.

@@ -29,6 +29,7 @@ inline constexpr std::size_t rlocs = 32;
 inline constexpr std::size_t own_eids = 4096;
 inline constexpr std::size_t shims = wire::max_shims;
 inline constexpr std::size_t name_octets = 128;
+inline constexpr std::size_t site_keys = 8;
 inline constexpr std::size_t secret_octets = 1024;
 
 }  // namespace lispgped::config::limits

@@ -159,7 +159,18 @@ struct Registrar {
     Algorithm algorithm = Algorithm::sha256;
     /// Ask the map server to answer Map-Requests for us.
     bool proxy_reply = false;
+    std::uint8_t key_id = 0;
     bool operator==(const Registrar&) const = default;
+};
+
+/// One of the site's locators, on this router or another.
+struct SiteLocator {
+    wire::IpAddress address;
+    /// The address of ours that one-to-one NAT turns into `address`.
+    std::optional<wire::IpAddress> local;
+    std::uint8_t priority = 1;
+    std::uint8_t weight = 100;
+    bool operator==(const SiteLocator&) const = default;
 };
 
 using Eid = std::variant<wire::Prefix, wire::MacAddress>;
@@ -177,6 +188,9 @@ struct Mapping {
     std::chrono::minutes record_ttl{10};
     Duration register_interval{60'000};
     std::size_t cache_limit = 16384;
+    /// Empty: `local`.
+    std::vector<SiteLocator> locators;
+    bool assume_gpe = false;
     bool operator==(const Mapping&) const = default;
 };
 
@@ -230,6 +244,9 @@ struct Site {
     std::vector<wire::Prefix> prefixes;
     std::vector<wire::MacAddress> macs;
     bool replay_check = true;
+    /// By Key ID, in place of `key`.
+    std::map<std::uint8_t, Secret> keys;
+    bool proxy_reply = false;
     bool operator==(const Site&) const = default;
 };
 
@@ -250,6 +267,8 @@ struct Daemon {
     std::optional<unsigned> workers;
     bool offload = true;
     std::optional<wire::Endpoint> metrics;
+    /// A directory; empty for none. None: systemd's, if there is one.
+    std::optional<std::string> state;
     bool operator==(const Daemon&) const = default;
 };
 

@@ -27,6 +27,9 @@ public:
     std::shared_ptr<const api::Snapshot> snapshot() const override;
     forward::Totals totals() override;
     api::ControlTotals control_totals() override { return liveness_.totals(); }
+    void await_probe_reply(std::uint64_t nonce, std::function<void()> heard) override {
+        liveness_.await_probe_reply(nonce, std::move(heard));
+    }
     std::uint64_t lost_log_lines() const override;
     nlohmann::ordered_json mapping_rows(mapping::RowCursor& cursor) override;
     void reload(std::function<void(const api::ReloadResult&)> done) override;

@@ -1,7 +1,10 @@
 #pragma once
 
+#include <deque>
+
 #include "lispgped/api/backend.hpp"
 #include "lispgped/daemon/control_port.hpp"
+#include "lispgped/daemon/state_keeper.hpp"
 #include "lispgped/daemon/thread.hpp"
 #include "lispgped/datapath/crew.hpp"
 #include "lispgped/host/netlink/carriers.hpp"
@@ -25,11 +28,13 @@ public:
 
     Liveness(boost::asio::io_context& owner, datapath::Crew& crew, const host::Carriers& carriers,
              Hooks hooks);
-    ~Liveness() { thread_.stop(); }
+    ~Liveness() { stop(); }
 
+    /// Before the first take_up(), which then restores what the directory holds.
+    void keep_state_in(boost::asio::io_context& owner, const std::string& directory);
     /// Once the workers run.
     void start() { thread_.start(); }
-    void stop() { thread_.stop(); }
+    void stop();
     std::future<void> ping() {
         return thread_.ask([] {});
     }
@@ -38,6 +43,8 @@ public:
     /// The host's routes or addresses have changed.
     void reconsider();
 
+    /// See mapping::ControlPlane::await_probe_reply().
+    void await_probe_reply(std::uint64_t nonce, std::function<void()> heard);
     api::ControlTotals totals();
     nlohmann::ordered_json rows(mapping::RowCursor& cursor);
 
@@ -45,6 +52,8 @@ private:
     /// Gives the control plane what has arrived, and an input, and carries out what comes of them.
     void turn(const std::function<void()>& input = {});
     void send(const mapping::Datagram& datagram);
+    void send_and_store();
+    void release_waiting();
     void hear_links();
     void hear_workers();
 
@@ -57,6 +66,18 @@ private:
     mapping::Context context_;
     mapping::ControlPlane plane_;
     mapping::Pace complaints_{1, 5};
+
+    /// A datagram that follows the memos of one turn to the disk, unless that takes too long.
+    struct Waiting {
+        std::uint64_t turn = 0;
+        mapping::Time until;
+        mapping::Datagram datagram;
+    };
+    std::optional<StateKeeper> keeper_;
+    std::optional<mapping::StoredState> stored_;
+    std::uint64_t turns_stored_ = 0, turns_saved_ = 0;
+    std::deque<Waiting> waiting_;
+
     Alarm alarm_;
     ReadWatch arrivals_, link_changes_, summoned_;
 };

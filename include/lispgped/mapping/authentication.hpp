@@ -26,6 +26,13 @@ bool has_known_algorithm(const wire::Registration& message);
 /// The message has a known algorithm.
 std::vector<std::uint8_t> encode_signed(const wire::Registration& message, std::string_view key);
 
+/// See wire::encode_echo(). The message has a known algorithm.
+std::vector<std::uint8_t> echo_signed(wire::ControlType type, const wire::Registration& message,
+                                      wire::Bytes octets, std::string_view key);
+
+/// Tells keys apart, and is too short to stand for one.
+std::uint32_t fingerprint(std::string_view key);
+
 /// `message` was parsed from `octets`.
 Authenticity verify(const wire::Registration& message, wire::Bytes octets, std::string_view key);
 

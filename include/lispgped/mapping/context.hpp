@@ -3,6 +3,7 @@
 #include <array>
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <optional>
 #include <set>
 #include <string>
@@ -12,6 +13,7 @@
 #include "lispgped/forward/tables/domain.hpp"
 #include "lispgped/forward/tables/path.hpp"
 #include "lispgped/mapping/counters.hpp"
+#include "lispgped/mapping/state/memo.hpp"
 #include "lispgped/mapping/timing.hpp"
 #include "lispgped/wire/control/messages.hpp"
 
@@ -38,6 +40,8 @@ struct Datagram {
     std::optional<forward::Domain> domain;
     /// It tests a size, so it must not be fragmented.
     bool whole = false;
+    /// It confirms what this turn's memos hold, so it should follow them to the disk.
+    bool follows_memos = false;
 };
 
 /// A line for the log. It holds no key, and no text from the network.
@@ -65,7 +69,15 @@ public:
     /// When the caller last found that the kernel had dropped arrivals.
     Time deaf_at{};
 
+    /// The caller stores `memos`. Otherwise none is made.
+    bool keeps_state = false;
+
+    /// Our addresses that one-to-one NAT changes, and into what.
+    std::map<wire::IpAddress, wire::IpAddress> translations;
+    wire::IpAddress public_address(const wire::IpAddress& ours) const;
+
     // The caller empties these after each call.
+    std::vector<Memo> memos;
     std::vector<Datagram> datagrams;
     std::vector<Note> notes;
     /// The tunnels in which a path's `probed_mtu` has changed.
@@ -80,8 +92,10 @@ public:
     void inform(std::string text) { note({false, std::move(text)}); }
     void warn(std::string text) { note({true, std::move(text)}); }
 
-    /// Above every earlier one, and above those of earlier runs unless the clock has been set back.
+    /// Above every earlier one. Without stored state, above those of earlier runs only if the clock is right.
     std::uint64_t rising_nonce();
+    /// `last` was given by an earlier run, at about that time.
+    void resume_nonces(std::uint64_t last, Time when);
 
     /// Where to send from: one of `ours`, or the host's choice if that is empty. Turn 0 gives the likeliest
     /// to work, and later turns go through the others.
@@ -93,6 +107,7 @@ private:
     void note(Note line);
 
     std::uint64_t last_nonce_ = 0;
+    Time last_nonce_at_ = never;
     Pace note_pace_{2, 50};
     std::array<Time, refusal_names.size()> quiet_until_{};
 };

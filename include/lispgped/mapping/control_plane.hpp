@@ -13,7 +13,9 @@
 #include "lispgped/forward/tables/tables.hpp"
 #include "lispgped/mapping/probing/prober.hpp"
 #include "lispgped/mapping/router/itr.hpp"
+#include "lispgped/mapping/router/silence_watch.hpp"
 #include "lispgped/mapping/server/map_server.hpp"
+#include "lispgped/mapping/state/file.hpp"
 
 namespace lispgped::mapping {
 
@@ -49,6 +51,10 @@ struct RowCursor {
 class ControlPlane {
 public:
     void take_up(Context& context, const Briefing& briefing);
+    /// Once, right after the first take_up(). `boot` is the present one's ID.
+    void restore(Context& context, const StoredState& state, const std::string& boot);
+    /// `heard` is called if a probe reply with this nonce comes to port 4342 in the next few seconds.
+    void await_probe_reply(Context& context, std::uint64_t nonce, std::function<void()> heard);
     /// For when the host's routes or addresses have changed.
     void reconsider(Context& context);
     void receive(Context& context, const Arrival& arrival);
@@ -85,6 +91,10 @@ private:
     Etr etr_;
     std::map<std::string, Itr> itrs_;
     Prober prober_;
+    SilenceWatch silence_;
+    /// Of the `probe` verb, whose answers some routers send here and not to its own port.
+    std::map<std::uint64_t, std::function<void()>> guests_;
+    Schedule<std::uint64_t> guests_expiry_;
     std::set<std::string> news_;
     HashedPace replies_to_each_{Pace{1000, 1000}};
     Pace replies_{20000, 2000};

@@ -7,11 +7,21 @@ namespace lispgped::mapping {
 
 /// The most specific entry that contains the EID, or end().
 template <typename Map>
-auto longest_match(Map& map, const wire::Eid& eid) {
-    for (unsigned length = eid.length() + 1; length-- > 0;) {
-        if (const auto found = map.find(eid.widened(length)); found != map.end()) return found;
+auto longest_match(Map& map, wire::Eid eid) {
+    // Whatever contains the EID contains the entry before it too, so each miss widens the search.
+    for (auto next = map.upper_bound(eid); next != map.begin(); next = map.upper_bound(eid)) {
+        const auto before = std::prev(next);
+        if (before->first.contains(eid)) return before;
+        if (before->first.widened(0) != eid.widened(0)) break;
+        eid = eid.common_with(before->first);
     }
     return map.end();
+}
+
+/// The most specific entry that contains the EID and is wider, or end().
+template <typename Map>
+auto next_wider(Map& map, const wire::Eid& eid) {
+    return eid.length() == 0 ? map.end() : longest_match(map, eid.widened(eid.length() - 1));
 }
 
 /// The widest prefix around `host`, of at least `shortest` bits, with no more specific entry inside it.

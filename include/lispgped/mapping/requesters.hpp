@@ -17,6 +17,8 @@ struct Requester {
     /// An EID of its own, if it gave one.
     std::optional<wire::Eid> source;
     forward::Domain domain;
+    /// It spelt a MAC address so, and may read no other.
+    bool mac_as_ieee802 = false;
 };
 
 /// Who holds which of our answers, so that they can be told of a change by Solicit-Map-Request
@@ -24,6 +26,10 @@ struct Requester {
 class Requesters {
 public:
     static constexpr std::size_t limit = 32768;
+
+    /// `is_stored`: in memos, where the context keeps state.
+    explicit Requesters(bool is_stored = false) : is_stored_(is_stored) {}
+    void restore(Context& context, MemoReader key, MemoReader value);
 
     /// Also ends any soliciting for this answer. Returns how many times in quick succession the
     /// requester has asked before, which suggests that those answers were lost.
@@ -44,9 +50,12 @@ private:
         unsigned repeats = 0;
         wire::Eid changed;
         unsigned solicits_left = 0;
+        Time stored_expiry;
     };
 
-    void forget(const Key& key);
+    void forget(Context& context, const Key& key);
+
+    bool is_stored_;
 
     std::map<Key, Holder> holders_;
     Schedule<Key> expiry_;

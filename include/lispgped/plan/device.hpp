@@ -36,6 +36,6 @@ unsigned device_mtu(const config::Tunnel& tunnel, const Facts& facts, unsigned f
 wire::MacAddress derive_mac(const std::string& machine, const config::Tunnel& tunnel);
 
 /// See forward::Tunnel::locator_status.
-std::uint32_t locator_status(const config::Tunnel& tunnel, const Facts& facts);
+std::uint32_t locator_status(const forward::Tunnel& tunnel, const Facts& facts);
 
 }  // namespace lispgped::plan

@@ -100,7 +100,7 @@ private:
         seat_->reserved = true;
         hang_up_after(answer_time);
         // The timer keeps us alive meanwhile.
-        measure_peer(io_, tunnel, peer, [weak = weak_from_this()](const Json& rlocs) {
+        measure_peer(io_, backend_, tunnel, peer, [weak = weak_from_this()](const Json& rlocs) {
             if (const auto self = weak.lock()) self->answer(result_line(to_text(rlocs)));
         });
     }

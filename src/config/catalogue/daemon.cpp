@@ -9,6 +9,9 @@ std::vector<KeySet> daemon_keys() {
     daemon.keys = {
         {"socket", shape("socket-path"), default_socket,
          "The control socket: a path of at most 107 octets. A change needs a restart."},
+        {"state", shape("directory").or_word("auto").or_none(), "auto",
+         "The directory in which nonces and registrations outlast a restart. `auto` is `$STATE_DIRECTORY`, "
+         "which the unit sets to `/var/lib/lispgped`, or else none. A change needs a restart."},
         {"log-level", choice(log_level_names), "info", "{choices}."},
         {"log-ecn", boolean(), "true",
          "Log the ECN combinations that RFC 6040 calls unexpected. They are counted either way."},

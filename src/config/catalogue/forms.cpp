@@ -18,6 +18,7 @@ std::span<const Form> forms() {
         {"group-name", R"({"type": ["string", "number"], "minLength": 1, "maxLength": 128})"},
         {"file-path", R"({"type": "string", "minLength": 1})"},
         {"socket-path", R"({"type": "string", "minLength": 1, "maxLength": 107})"},
+        {"directory", R"({"type": "string", "pattern": "^/"})"},
         {"secret", R"({"type": ["string", "number"]})"},
         {"hex-words", R"({"type": "string", "pattern": "^(0x)?(( *[0-9A-Fa-f]){8})*$"})"},
         {"time", R"({"type": "string", "pattern": "^[0-9.]+ ?(ms|msecs?|s|secs?|m|min|h|d)$"})"},

@@ -24,19 +24,33 @@ std::vector<KeySet> map_server_keys() {
                 .heading = "Site",
                 .introduction = "Under `map-server.sites.NAME`. A site needs `prefixes` or `macs`.",
                 .example = R"({"key": "change-me", "prefixes": ["10.2.0.0/16"]})",
-                .one_of = {"key", "key-file"}};
+                .one_of = {"key", "key-file", "keys"}};
     site.keys = {
         {"key", shape("secret"), no_default,
-         "The shared secret, for either algorithm. Give this or `key-file`."},
+         "The shared secret, for either algorithm. Give this, `key-file` or `keys`."},
         key_file(),
+        {"keys", shape("site-key").list(limits::site_keys), no_default,
+         "Several secrets, so that routers can change from one to the next without an outage."},
         {"iid", number(0, wire::max_iid).or_none(), "0", "The instance that it registers in, {range}."},
         {"prefixes", shape("prefix").list(limits::eids), "none",
          "The prefixes that it may register, and any more specific ones."},
         {"macs", shape("mac").list(limits::eids), "none", "The MAC addresses that it may register."},
+        {"proxy-reply", boolean(), "false",
+         "Answer Map-Requests for it, whether or not its routers ask us to."},
         {"replay-check", boolean(), "true",
          "Require the nonces of its Map-Registers to rise. Set `false` for routers whose nonces do not."},
     };
-    return {server, site};
+
+    KeySet key{.name = "site-key",
+               .place = "in an item of keys",
+               .example = R"({"id": 1, "key": "change-me"})",
+               .one_of = {"key", "key-file"}};
+    key.keys = {
+        {"id", number(0, 255), required, "The Key ID of Map-Registers that it signs, {range}."},
+        {"key", shape("secret"), no_default, "The shared secret. Give this or `key-file`."},
+        key_file(),
+    };
+    return {server, site, key};
 }
 
 }  // namespace lispgped::config::catalogue

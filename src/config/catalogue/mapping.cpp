@@ -17,14 +17,18 @@ std::vector<KeySet> mapping_keys() {
          "The addresses of the map resolvers that we ask."},
         {"servers", shape("server").list(limits::rlocs), "none", "The map servers that we register with."},
         {"register", shape("prefix").or_shape("mac").list(limits::own_eids), "none",
-         "Our EIDs: prefixes on a tun, MAC addresses on a tap. Their locators are `local`, or without it our "
-         "source address towards the server."},
+         "Our EIDs: prefixes on a tun, MAC addresses on a tap."},
+        {"locators", shape("address").or_shape("locator").list(limits::rlocs), "none",
+         "The locators that we register, which may include those of the site's other routers. With none they "
+         "are `local`, or without that our source address towards the server."},
         {"resolve", shape("prefix").list(limits::eids), "none",
          "The prefixes that we ask about. They are routed to the device.", tun_only},
         {"proxy-etrs", shape("address").list(limits::rlocs), "none",
          "Where to send packets for which the mapping system has no locator.", tun_only},
         {"advertise-gpe", boolean(), "false",
          "Say in our records that we speak LISP-GPE. Older routers cannot parse such records."},
+        {"assume-gpe", boolean(), "false",
+         "Send LISP-GPE to every learned locator, though its record does not say that it speaks it."},
         {"map-version", number(0, 4095).or_none(), "0",
          "The version of our records (RFC 9302), {range}. 0 switches map-versioning off."},
         {"record-ttl", time(1min, 7 * 24h, 1min), "10m",
@@ -41,10 +45,23 @@ std::vector<KeySet> mapping_keys() {
         {"address", shape("address"), required, "Its IPv4 or IPv6 address."},
         {"key", shape("secret"), no_default, "The shared secret. Give this or `key-file`."},
         key_file(),
+        {"key-id", number(0, 255), "0", "Which of the site's `keys` this is, {range}."},
         {"algorithm", choice(algorithm_names), "sha256", "The HMAC: {choices}."},
         {"proxy-reply", boolean(), "false", "Ask the server to answer Map-Requests for us."},
     };
-    return {mapping, server};
+
+    KeySet locator{
+        .name = "locator", .place = "in an item of locators", .example = R"({"address": "192.0.2.1"})"};
+    locator.keys = {
+        {"address", shape("address"), required, "The address that other sites send to."},
+        {"local", shape("address").or_none(), "none",
+         "Our own address, where one-to-one NAT turns it into `address`."},
+        {"priority", number(0, 255), "1",
+         "{range}; other sites send to the lowest that works, and never to 255."},
+        {"weight", number(0, 255), "100",
+         "{range}: its share of the flows among locators of equal priority."},
+    };
+    return {mapping, server, locator};
 }
 
 }  // namespace lispgped::config::catalogue

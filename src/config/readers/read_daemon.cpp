@@ -22,6 +22,12 @@ std::optional<std::string> to_socket_path(const Field& field) {
     return std::string(path);
 }
 
+std::optional<std::string> to_directory(const Field& field) {
+    if (!field.text().starts_with('/') || !is_printable(field.text()))
+        return field.expected("a directory's full path, auto or none");
+    return std::string(field.text());
+}
+
 std::optional<bool> to_offload(const Field& field) {
     if (field.is("auto") || is_boolean(field, true)) return true;
     if (is_boolean(field, false)) return false;
@@ -35,6 +41,8 @@ Daemon read_daemon(const Field& field) {
     if (field.is_empty()) return daemon;
     const Section section(field, "daemon");
     section.read("socket", daemon.socket, to_socket_path);
+    section.read_optional("state", daemon.state, to_directory);
+    if (const auto state = section.find("state"); state && state->is_none()) daemon.state = "";
     section.read("log-level", daemon.log_level, to_keyword);
     section.read("log-ecn", daemon.log_ecn, to_boolean);
     section.read_optional("workers", daemon.workers, to_number);

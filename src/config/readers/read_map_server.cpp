@@ -11,9 +11,31 @@ namespace {
 
 using SiteOwners = std::map<std::pair<wire::Iid, Eid>, std::string_view>;
 
+std::map<std::uint8_t, Secret> read_site_keys(const Field& field) {
+    const ErrorWatch list_watch(field);
+    std::map<std::uint8_t, Secret> keys;
+    for (const auto& item : field.items()) {
+        const ErrorWatch watch(item);
+        const Section section(item, "site-key");
+        std::uint8_t id = 0;
+        section.read("id", id, to_number);
+        if (!keys.emplace(id, read_secret(section)).second && watch.clean())
+            section.find("id")->error(fmt::format("key {} is listed twice", id));
+    }
+    if (keys.empty() && list_watch.clean()) field.error("a registration always needs a key");
+    return keys;
+}
+
 Site read_site(const Field& field, SiteOwners& owners) {
     const Section section(field, "site");
-    Site site{.name = std::string(field.key()), .key = read_secret(section)};
+    Site site{.name = std::string(field.key())};
+    if (const auto keys = section.find("keys")) {
+        if (section.mentions("key") || section.mentions("key-file"))
+            keys->key_error("give one key or keys, not both");
+        site.keys = read_site_keys(*keys);
+    } else {
+        site.key = read_secret(section);
+    }
     const ErrorWatch watch(field);
     std::optional<wire::Iid> iid;
     section.read_optional("iid", iid, to_iid);
@@ -37,6 +59,7 @@ Site read_site(const Field& field, SiteOwners& owners) {
     if (section.intact() && watch.clean() && site.prefixes.empty() && site.macs.empty()) {
         field.error("this site could register nothing; give it prefixes or macs");
     }
+    section.read("proxy-reply", site.proxy_reply, to_boolean);
     section.read("replay-check", site.replay_check, to_boolean);
     return site;
 }

@@ -28,10 +28,54 @@ std::vector<Registrar> read_registrars(const Field& field, const TunnelDraft& dr
             if (!seen.insert(*address).second) given->error(address->to_string() + " is listed twice");
         }
         registrar.key = read_secret(section);
+        section.read("key-id", registrar.key_id, to_number);
         section.read("algorithm", registrar.algorithm, to_keyword);
         section.read("proxy-reply", registrar.proxy_reply, to_boolean);
     }
     return registrars;
+}
+
+std::optional<SiteLocator> to_site_locator(const Field& field, const TunnelDraft& draft) {
+    if (!field.is_map()) {
+        const auto address = to_underlay_address(field);
+        return address ? std::optional(SiteLocator{*address}) : std::nullopt;
+    }
+    const ErrorWatch watch(field);
+    const Section section(field, "locator");
+    SiteLocator locator;
+    section.read("address", locator.address, to_underlay_address);
+    section.read_optional("local", locator.local, to_underlay_address);
+    section.read("priority", locator.priority, to_number);
+    section.read("weight", locator.weight, to_number);
+    if (!watch.clean()) return std::nullopt;
+    const auto& ours = draft.tunnel.local;
+    if (locator.local && locator.local->family() != locator.address.family()) {
+        section.find("local")->error("local and address must be of one family");
+    } else if (locator.local && !ours.empty() && std::ranges::count(ours, *locator.local) == 0) {
+        section.find("local")->error(locator.local->to_string() + " is not in the tunnel's local");
+    }
+    return locator;
+}
+
+std::vector<SiteLocator> read_site_locators(const Field& field, const TunnelDraft& draft) {
+    const ErrorWatch watch(field);
+    std::vector<SiteLocator> locators;
+    std::set<wire::IpAddress> seen;
+    for (const auto& item : field.items()) {
+        const auto locator = to_site_locator(item, draft);
+        if (!locator) continue;
+        for (const wire::IpAddress& address :
+             std::set{locator->address, locator->local.value_or(locator->address)}) {
+            if (!seen.insert(address).second) item.error(address.to_string() + " is listed twice");
+        }
+        locators.push_back(*locator);
+    }
+    const auto& ours = draft.tunnel.local;
+    if (watch.clean() && !locators.empty() && !ours.empty() &&
+        std::ranges::none_of(ours, [&](const auto& local) { return seen.contains(local); })) {
+        field.error("none of these is in the tunnel's local; behind NAT, give one a local of its own");
+    }
+    return locators;
 }
 
 std::optional<Eid> to_own_eid(const Field& field, const TunnelDraft& draft) {
@@ -67,6 +111,9 @@ std::optional<Mapping> read_mapping(const Field& field, TunnelDraft& draft) {
         to_distinct_list(section.find("resolve"), [&](const Field& item) { return draft.to_route(item); });
     mapping.proxy_etrs = to_distinct_list(section.find("proxy-etrs"), reachable);
     if (watch.clean()) check_mapping_is_complete(section, mapping);
+    if (const auto locators = section.find("locators"))
+        mapping.locators = read_site_locators(*locators, draft);
+    section.read("assume-gpe", mapping.assume_gpe, to_boolean);
     section.read("advertise-gpe", mapping.advertise_gpe, to_boolean);
     if (const auto version = section.find("map-version"); version && !version->is_unset()) {
         section.read("map-version", mapping.map_version, to_number);

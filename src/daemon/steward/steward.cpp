@@ -172,7 +172,7 @@ void Steward::configure_device(forward::Tunnel& tunnel) {
     tunnel.fitting_mtu =
         plan::fitting_mtu(tunnel, has_same_settings ? std::optional(tunnel.fitting_mtu) : std::nullopt);
     tunnel.mtu = plan::device_mtu(settings, facts, tunnel.fitting_mtu);
-    tunnel.locator_status = plan::locator_status(settings, facts);
+    tunnel.locator_status = plan::locator_status(tunnel, facts);
     static const std::string machine = host::machine_identity();
     if (!has_same_settings || !tunnel.link_local)
         tunnel.link_local = plan::link_local_address(tunnel, machine);

@@ -14,7 +14,7 @@ namespace lispgped::forward {
 namespace {
 
 constexpr std::size_t max_queued_packets = 256;
-constexpr Rate too_big_answer_rate = Rate::of(100, 20);
+constexpr Rate icmp_error_rate = Rate::of(100, 20);
 
 // A bucket that peers share has a longer queue for those with little in it, or the busiest would fill it.
 Nanoseconds queue_for(const Peer& peer, std::size_t octets_waiting) {
@@ -49,6 +49,15 @@ std::size_t room_on(const Path& path, std::size_t overhead, Time now) {
     const std::size_t mtu =
         path.narrowed(now < path.mtu_until.load(relaxed) ? path.mtu.load(relaxed) : 0xffff);
     return mtu - std::min(mtu, overhead);
+}
+
+// RFC 9301 section 5.4.
+void answer_unreachable(Context& context, const Tunnel& tunnel, const Payload& payload) {
+    if (!wire::may_answer(*payload.ip, payload.bytes) ||
+        !tunnel.state->unreachable_answers.take(icmp_error_rate, 1, context.now.steady))
+        return;
+    std::array<std::uint8_t, wire::ipv6_minimum_mtu> room;
+    context.io.write(tunnel, {}, std::array{wire::write_unreachable(*payload.ip, payload.bytes, room)});
 }
 
 Observation observation_of(const Train& train, const Datagram& datagram, const Now& now) {
@@ -104,6 +113,7 @@ bool Encapsulator::dispatch(const Tunnel& tunnel, const Outbound& packet) {
         return false;
     } else if (route.reason == Route::Reason::negative_mapping) {
         drop(Drop::negative_mapping, packet);
+        if (route.tells_sender) answer_unreachable(context_, tunnel, packet.payload);
     } else if (route.reason != Route::Reason::flood || !flood(tunnel, packet)) {
         drop(Drop::no_route, packet);
         if (packet.payload.ip && !packet.payload.ip->destination.is_unicast())
@@ -234,7 +244,7 @@ void Encapsulator::enqueue(const Envelope& envelope, const Outbound& packet) {
 }
 
 void Encapsulator::answer_too_big(const Tunnel& tunnel, const Outbound& packet, std::size_t fits) {
-    if (!tunnel.state->too_big_answers.take(too_big_answer_rate, 1, context_.now.steady)) return;
+    if (!tunnel.state->too_big_answers.take(icmp_error_rate, 1, context_.now.steady)) return;
     const wire::IpHeader& ip = *packet.payload.ip;
     constexpr std::size_t ipv4_minimum_mtu = 68;
     const std::size_t mtu =

@@ -54,8 +54,10 @@ Route route_address(const Tunnel& tunnel, const wire::IpAddress& destination, st
                                      : route_by_proxy(tunnel, Route::Reason::no_route);
     }
     mapped->mark_used();
+    if (mapped->is_own_site) return {};
     if (!mapped->negative) return {Route::Reason::mapped, mapped};
-    if (!mapped->may_use_proxy) return {Route::Reason::negative_mapping};
+    if (!mapped->may_use_proxy)
+        return {.reason = Route::Reason::negative_mapping, .tells_sender = mapped->tells_sender};
     return route_by_proxy(tunnel, Route::Reason::negative_mapping);
 }
 
@@ -70,6 +72,7 @@ Route route_station(const Tunnel& tunnel, Station destination, Time now) {
     const Peer* mapped = tunnel.learned->by_station(destination);
     if (mapped == nullptr) return {has_resolvers(tunnel) ? Route::Reason::unresolved : Route::Reason::flood};
     mapped->mark_used();
+    if (mapped->is_own_site) return {};
     if (!mapped->negative) return {Route::Reason::mapped, mapped};
     return {tunnel.configured->peers.empty() ? Route::Reason::negative_mapping : Route::Reason::flood};
 }

@@ -7,7 +7,7 @@
 namespace lispgped::forward {
 
 void connect_locator(Locator& locator, const Locator* known, const config::Tunnel& tunnel,
-                     const Surroundings& surroundings) {
+                     const std::vector<wire::IpAddress>& sources, const Surroundings& surroundings) {
     locator.state = known != nullptr ? known->state : std::make_shared<LocatorState>();
     const auto add_path = [&](const std::optional<wire::IpAddress>& local) {
         auto reach = surroundings.reach(tunnel, locator.endpoint.address, local);
@@ -17,13 +17,13 @@ void connect_locator(Locator& locator, const Locator* known, const config::Tunne
         }
         locator.paths.push_back(std::make_shared<Path>(locator.endpoint, local, std::move(reach)));
     };
-    if (tunnel.local.empty()) return add_path(std::nullopt);
-    for (const wire::IpAddress& local : tunnel.local) {
+    if (sources.empty()) return add_path(std::nullopt);
+    for (const wire::IpAddress& local : sources) {
         if (local.family() == locator.endpoint.address.family()) add_path(local);
     }
     if (!locator.paths.empty()) return;
 
-    // A name or a mapping may give a family in which `local` has no address to send from.
+    // A name or a mapping may give a family in which we have no address to send from.
     static const Way none;
     locator.priority = config::Rloc::unused_priority;
     locator.paths.push_back(
@@ -82,7 +82,7 @@ const Locator* DirectoryBuilder::known_locator(const wire::Endpoint& rloc) const
 
 void DirectoryBuilder::add_locator(Locator locator) {
     Peer& peer = directory_.peers.back();
-    connect_locator(locator, known_locator(locator.endpoint), *tunnel_.settings, surroundings_);
+    connect_locator(locator, known_locator(locator.endpoint), *tunnel_.settings, sources_, surroundings_);
     if (!peer.treatment->policy.locator_status) locator.state->status_down = false;
 
     directory_.rlocs.emplace(locator.endpoint, current());

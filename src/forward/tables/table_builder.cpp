@@ -6,6 +6,7 @@
 #include <set>
 
 #include "lispgped/forward/tables/directory_builder.hpp"
+#include "lispgped/forward/tables/site_locators.hpp"
 
 namespace lispgped::forward {
 namespace {
@@ -21,6 +22,11 @@ std::optional<wire::Vid> vid_of(const config::Tunnel& tunnel, wire::Iid iid) {
 std::string name_of(const Mapping& mapping, wire::Vid vid) {
     const std::string eid = std::visit([](const auto& either) { return either.to_string(); }, mapping.eid);
     return vid == wire::Vid{0} ? eid : fmt::format("[{}]{}", wire::value(mapping.iid), eid);
+}
+
+bool has_other_locators(const Tunnel& tunnel) {
+    return tunnel.mapping && find_site_locators(*tunnel.settings, *tunnel.mapping, tunnel.mapping.get()) !=
+                                 tunnel.mapping->locators;
 }
 
 void index_tunnels(Tables& tables) {
@@ -52,8 +58,8 @@ Tables TableBuilder::build(const config::Shared& settings, const News& news, con
     for (const auto& each : settings.tunnels) {
         const Tunnel* earlier = before.by_name(each->name);
         if (earlier != nullptr && earlier->settings->mode != each->mode) earlier = nullptr;
-        const bool is_same =
-            earlier != nullptr && earlier->settings == each && !news.renamed.contains(each->name);
+        const bool is_same = earlier != nullptr && earlier->settings == each &&
+                             !news.renamed.contains(each->name) && !has_other_locators(*earlier);
         Tunnel& tunnel = tables.tunnels.emplace_back(is_same ? *earlier : build_tunnel(each, earlier, now));
         if (is_same && !news.remapped.contains(each->name)) continue;
         const auto learned = news.mappings.find(each->name);
@@ -157,8 +163,16 @@ std::shared_ptr<const MappingScope> TableBuilder::build_scope(const Tunnel& tunn
     for (const wire::IpAddress& address : mapping_system_of(*tunnel.settings)) {
         scope->servers.push_back(
             {.endpoint = {address, wire::control_port}, .dialect = tunnel.settings->policy.dialect});
-        connect_locator(scope->servers.back(), nullptr, *tunnel.settings, surroundings_);
+        connect_locator(scope->servers.back(), nullptr, *tunnel.settings, tunnel.settings->local,
+                        surroundings_);
     }
+    for (const config::SiteLocator& locator : mapping.locators) {
+        if (tunnel.settings->local.empty())
+            scope->to_locators.push_back(
+                surroundings_.reach(*tunnel.settings, locator.address, std::nullopt));
+    }
+    scope->locators =
+        find_site_locators(*tunnel.settings, *scope, before != nullptr ? before->mapping.get() : nullptr);
     if (mapping.proxy_etrs.empty()) return scope;
 
     const Directory* earlier = before != nullptr && before->mapping ? &before->mapping->proxy : nullptr;
@@ -177,23 +191,30 @@ std::shared_ptr<const Directory> TableBuilder::build_learned(const Tunnel& tunne
     const config::Tunnel& settings = *tunnel.settings;
     DirectoryBuilder builder(tunnel, before, before != nullptr ? before->learned.get() : nullptr,
                              surroundings_, states_);
+    builder.send_from(sources_of(settings, *tunnel.mapping));
     std::set<std::pair<wire::Vid, wire::IpAddress>> flooded;
     for (const auto& [eid, mapping] : mappings) {
         const auto vid = vid_of(settings, mapping.iid);
         if (!vid) continue;
+        const bool is_own_site = is_our_own(settings, *tunnel.mapping, mapping);
+        builder.add_eid(eid);
         builder.start_peer({.negative = mapping.locators.empty(),
                             .may_use_proxy = mapping.may_use_proxy,
+                            .tells_sender = mapping.tells_sender,
+                            .is_own_site = is_own_site,
                             .map_version = mapping.version,
                             .used = mapping.used,
                             .name = name_of(mapping, *vid)},
                            settings.policy);
-        bool is_new_site = !mapping.locators.empty();
+        bool is_new_site = !mapping.locators.empty() && !is_own_site;
         for (const MappedLocator& mapped : mapping.locators) {
             builder.add_locator({.endpoint = {mapped.address, wire::data_port},
                                  .priority = mapped.priority,
                                  .weight = mapped.weight,
                                  .ordinal = static_cast<std::uint16_t>(&mapped - mapping.locators.data()),
-                                 .dialect = mapped.gpe ? settings.policy.dialect : wire::Dialect::rfc9300});
+                                 .dialect = mapped.gpe || settings.mapping->assume_gpe
+                                                ? settings.policy.dialect
+                                                : wire::Dialect::rfc9300});
             if (!tunnel.stations) continue;
             is_new_site &= flooded.emplace(*vid, mapped.address).second &&
                            tunnel.configured->by_rloc({mapped.address, 0}) == nullptr;

@@ -20,7 +20,8 @@ public:
         const std::size_t limit = orders.size() + max_probed_learned_paths;
         for (const forward::Peer& peer : tunnel->learned->peers) {
             if (orders.size() >= limit) return;
-            if (probe || peer.locators.size() > 1) add(*tunnel, peer, probe.value_or(default_learned_probe));
+            if (!peer.is_own_site && (probe || peer.locators.size() > 1))
+                add(*tunnel, peer, probe.value_or(default_learned_probe));
         }
     }
 

@@ -140,11 +140,12 @@ void Prober::probe(Context& context, Watch& watch) {
         watch.awaited.erase(watch.awaited.begin());
     }
     if (const auto& from = watch.path->way().source) {
-        context.send(Activity::probe_sent, {from,
-                                            {watch.path->remote.address, wire::control_port},
-                                            encode_probe(nonce, *from, watch.target.eid),
-                                            nonce,
-                                            watch.path->way().domain});
+        context.send(Activity::probe_sent,
+                     {from,
+                      {watch.path->remote.address, wire::control_port},
+                      encode_probe(nonce, context.public_address(*from), watch.target.eid),
+                      nonce,
+                      watch.path->way().domain});
     }
 }
 

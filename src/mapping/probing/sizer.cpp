@@ -105,7 +105,7 @@ void Sizer::send_trial(Context& context, Check& check, const SizeSearch::Trial& 
     for (const std::uint64_t turn : {0, 1}) {
         const std::uint64_t is_witness = (turn ^ nonce >> 1) & 1;
         // Receivers ignore what follows the last record.
-        auto octets = encode_probe(nonce | is_witness, *from, check.target.eid);
+        auto octets = encode_probe(nonce | is_witness, context.public_address(*from), check.target.eid);
         octets.resize(
             std::max<std::size_t>(octets.size() + headers, is_witness != 0 ? trial.witness : trial.size) -
             headers);

@@ -6,25 +6,6 @@
 #include "lispgped/mapping/records.hpp"
 
 namespace lispgped::mapping {
-namespace {
-
-/// For a tunnel without `local`: for each family, the address from which we reach the mapping system.
-std::vector<wire::IpAddress> discover_rlocs(const Context& context, const config::Mapping& mapping,
-                                            const forward::Domain& domain) {
-    std::vector<wire::IpAddress> remotes;
-    remotes.reserve(mapping.servers.size() + mapping.resolvers.size());
-    for (const config::Registrar& server : mapping.servers) remotes.push_back(server.address);
-    remotes.insert(remotes.end(), mapping.resolvers.begin(), mapping.resolvers.end());
-
-    std::vector<wire::IpAddress> rlocs;
-    for (const wire::IpAddress& remote : remotes) {
-        if (std::ranges::count(rlocs, remote.family(), &wire::IpAddress::family) > 0) continue;
-        if (const auto source = context.route_source(remote, domain)) rlocs.push_back(*source);
-    }
-    return rlocs;
-}
-
-}  // namespace
 
 std::vector<wire::Iid> instances_of(const config::Tunnel& tunnel) {
     std::vector<wire::Iid> instances{tunnel.iid.value_or(wire::Iid{})};
@@ -33,32 +14,21 @@ std::vector<wire::Iid> instances_of(const config::Tunnel& tunnel) {
 }
 
 Etr::Database Etr::build(Context& context, const LocalTunnel& tunnel) const {
-    Database database{tunnel.settings, tunnel.settings->local};
+    Database database{tunnel.settings};
     if (!tunnel.settings->mapping) return database;
     const config::Mapping& mapping = *tunnel.settings->mapping;
 
-    if (database.rlocs.empty()) database.rlocs = discover_rlocs(context, mapping, tunnel.domain);
-    if (database.rlocs.empty()) {
-        // Losing the route to the mapping system is no reason to withdraw from those who can reach us.
-        const auto old = databases_.find(tunnel.settings->name);
-        if (old == databases_.end() && !mapping.registered.empty()) {
+    if (tunnel.locators.empty()) {
+        if (!databases_.contains(tunnel.settings->name) && !mapping.registered.empty())
             context.warn(fmt::format("tunnel {}: no route to the mapping system, so no RLOC to register yet",
                                      tunnel.settings->name));
-        }
-        if (old == databases_.end() || old->second.rlocs.empty()) return database;
-        database.rlocs = old->second.rlocs;
+        return database;
     }
-    std::ranges::sort(database.rlocs);  // RFC 9301 §5.5
 
     wire::MapRecord record{.ttl_minutes = static_cast<std::uint32_t>(mapping.record_ttl.count()),
                            .authoritative = true,
-                           .version = mapping.map_version};
-    for (const wire::IpAddress& rloc : database.rlocs) {
-        wire::LocatorRecord locator{.address = rloc, .local = true};
-        locator.reachable = tunnel.working.empty() || std::ranges::count(tunnel.working, rloc) > 0;
-        if (mapping.advertise_gpe) locator.data_planes = wire::data_plane_gpe | wire::data_plane_lisp;
-        record.locators.push_back(locator);
-    }
+                           .version = mapping.map_version,
+                           .locators = tunnel.locators};
     for (const wire::Iid iid : instances_of(*tunnel.settings)) {
         for (const config::Eid& eid : mapping.registered) {
             record.eid = eid_in(iid, eid);
@@ -99,6 +69,9 @@ void Etr::configure(Context& context, const std::vector<LocalTunnel>& tunnels) {
                 entrances_.emplace(std::pair(iid, local), &database);
         }
     }
+    by_address_.clear();
+    for (const auto& [entrance, database] : entrances_)
+        by_address_.emplace(entrance.second, database->settings.get());
     registrar_.configure(context, wishes);
     registrar_.retry(context);
 }
@@ -114,6 +87,12 @@ Etr::Match Etr::match(const wire::IpAddress& asked, const wire::Eid& eid) const 
         }
     }
     return best;
+}
+
+const config::Tunnel* Etr::any_at(const wire::IpAddress& asked) const {
+    auto found = by_address_.find(asked);
+    if (found == by_address_.end()) found = by_address_.find(std::nullopt);
+    return found == by_address_.end() ? nullptr : found->second;
 }
 
 void Etr::answered(Context& context, const wire::MapRecord& record, const Requester& requester) {

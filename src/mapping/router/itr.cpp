@@ -76,6 +76,11 @@ void Itr::resolve(Context& context, const wire::Eid& host, const std::optional<w
     due_.set(host, context.now);
 }
 
+void Itr::doubt(Context& context, const wire::Eid& eid) {
+    if (const auto found = cache_.entries().find(eid); found != cache_.entries().end())
+        refresh(context, found->second, {found->second.host});
+}
+
 void Itr::on_solicit(Context& context, const wire::Eid& eid) {
     const wire::Eid host = eid.first_host();
     if (const MapCache::Entry* entry = cache_.find(host))
@@ -111,6 +116,7 @@ bool Itr::on_reply(Context& context, const Arrival& arrival, const wire::MapRepl
         return true;
     }
     ++context.counters[Activity::reply_received];
+    if (doubts(context, subject, *best)) return true;
     turn_ = lookup.first_turn + lookup.tries - 1;
     const bool kept = cache_.learn(context, *best, lookup.host, lookup.sent_at);
 
@@ -133,6 +139,20 @@ bool Itr::on_reply(Context& context, const Arrival& arrival, const wire::MapRepl
     return true;
 }
 
+bool Itr::doubts(Context& context, const wire::Eid& subject, const wire::MapRecord& answer) {
+    Lookup& lookup = lookups_.at(subject);
+    // A minute says that the EID has a site, which has not registered (RFC 9301 §8.3).
+    const bool is_unsure = answer.action == wire::MapAction::send_map_request;
+    if (!answer.locators.empty() || (!is_unsure && lifetime(answer) > std::chrono::minutes{1})) return false;
+    if (!lookup.tries_to_ask_all)
+        lookup.tries_to_ask_all = lookup.tries + static_cast<unsigned>(mapping().resolvers.size()) - 1;
+    if (lookup.tries >= *lookup.tries_to_ask_all) return is_unsure;
+    if (!is_unsure) lookup.denial = answer;
+    lookup.wanted = true;
+    due_.set(subject, context.now);
+    return true;
+}
+
 void Itr::advance(Context& context) {
     for (const wire::Eid& eid : cache_.advance(context.now)) {
         const MapCache::Entry& entry = cache_.entries().at(eid);
@@ -147,9 +167,15 @@ void Itr::continue_lookup(Context& context, const wire::Eid& subject) {
     const bool needless =
         lookup.is_refresh ? !cache_.entries().contains(subject) : cache_.find(subject) != nullptr;
     if (answered || needless) return close(subject);
-    if (lookup.tries > 0) ++context.counters[Activity::request_unanswered];
+    if (lookup.denial && lookup.tries >= std::min(*lookup.tries_to_ask_all, tries_before_pause)) {
+        cache_.learn(context, *lookup.denial, lookup.host, lookup.sent_at);
+        return close(subject);
+    }
+    if (lookup.tries > 0 && context.now >= lookup.sent_at + request_spacing)
+        ++context.counters[Activity::request_unanswered];
 
-    const bool given_up = !lookup.wanted && lookup.tries >= std::max(least_tries, mapping().resolvers.size());
+    const bool given_up =
+        !lookup.wanted && !lookup.denial && lookup.tries >= std::max(least_tries, mapping().resolvers.size());
     if (given_up || lookup.tries == tries_before_pause) return close(subject);
 
     transmit(context, lookup);
@@ -180,10 +206,11 @@ void Itr::transmit(Context& context, Lookup& lookup) {
     wire::MapRequest request{.solicited = lookup.solicited,
                              .nonce = *lookup.nonce,
                              .source = lookup.source,
-                             .itr_rlocs = {*from},
+                             .itr_rlocs = {context.public_address(*from)},
                              .eids = {lookup.host}};
     for (const wire::IpAddress& rloc : tunnel_.working) {
-        if (rloc != *from && request.itr_rlocs.size() < max_itr_rlocs) request.itr_rlocs.push_back(rloc);
+        if (rloc != *from && request.itr_rlocs.size() < max_itr_rlocs)
+            request.itr_rlocs.push_back(context.public_address(rloc));
     }
     const std::vector<std::uint8_t> inner = encode(request);
     wire::EncapsulatedControl encapsulated = inner_headers(lookup, *from, resolver);

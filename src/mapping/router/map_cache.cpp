@@ -43,7 +43,7 @@ bool MapCache::evict(Context& context, bool positive_too) {
     if (!victim && positive_too) victim = positives_.take(never);
     if (!victim) return false;
     ++context.counters[Activity::cache_evicted];
-    erase(*victim);
+    forget(*victim);
     return true;
 }
 
@@ -68,7 +68,7 @@ bool MapCache::learn(Context& context, const wire::MapRecord& record, const wire
 }
 
 void MapCache::learn_beside(Context& context, const wire::MapRecord& record, Time asked_at) {
-    store(context, {record, record.eid.first_host(), asked_at});
+    if (!store(context, {record, record.eid.first_host(), asked_at})) forget(record.eid);
 }
 
 bool MapCache::store(Context& context, Entry entry) {
@@ -76,7 +76,7 @@ bool MapCache::store(Context& context, Entry entry) {
     const wire::Eid eid = record.eid;
     if (record.ttl_minutes == 0 ||
         (entry.is_negative() && record.action == wire::MapAction::send_map_request)) {
-        erase(eid);
+        forget(eid);
         return false;
     }
     if (record.locators.size() > max_locators) {
@@ -109,17 +109,27 @@ void MapCache::erase(const wire::Eid& eid) {
     if (entries_.contains(eid)) entries_.erase(*changed_.insert(eid).first);
 }
 
+// What is wider would claim its addresses (RFC 9301 §5.5).
+void MapCache::forget(const wire::Eid& eid) {
+    for (auto at = longest_match(entries_, eid); at != entries_.end(); at = longest_match(entries_, eid))
+        erase(wire::Eid{at->first});
+}
+
 std::vector<wire::Eid> MapCache::advance(Time now) {
     std::vector<wire::Eid> stale;
     while (const auto eid = review_.take(now)) {
         const Entry& entry = entries_.at(*eid);
         if (now >= entry.expires) {
-            erase(*eid);
+            forget(*eid);
             continue;
         }
-        if (entry.doubt != Interval{} || entry.used->load(std::memory_order_relaxed)) stale.push_back(*eid);
+        // One inside another is kept though idle, since its end would be the end of both.
+        const bool is_inside = next_wider(entries_, *eid) != entries_.end();
+        if (entry.doubt != Interval{} || is_inside || entry.used->load(std::memory_order_relaxed))
+            stale.push_back(*eid);
         review_.set(*eid, std::min(entry.expires, now + refresh_window(entry.record) / 4));
     }
+    std::erase_if(stale, [this](const wire::Eid& eid) { return !entries_.contains(eid); });
     return stale;
 }
 
@@ -141,6 +151,7 @@ MapCache::Changes MapCache::take_changes() {
                                  .eid = eid.is_mac() ? config::Eid{eid.mac()} : config::Eid{eid.prefix()},
                                  .locators = mapped_locators(entry.record),
                                  .may_use_proxy = native,
+                                 .tells_sender = entry.record.action == wire::MapAction::drop,
                                  .version = entry.record.version,
                                  .used = entry.used};
     }

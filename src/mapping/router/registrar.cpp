@@ -69,8 +69,10 @@ void Registrar::transmit(Context& context, const Key& key) {
         return;
     }
     wire::Registration message{.proxy_reply = wish.server.proxy_reply,
+                               .merge = true,
                                .want_notify = true,
                                .nonce = task.nonce,
+                               .key_id = wish.server.key_id,
                                .records = {wish.record}};
     choose_algorithm(message, wish.server.algorithm);
     context.send(Activity::register_sent, {source,
@@ -98,10 +100,10 @@ void Registrar::on_notify(Context& context, const Arrival& arrival, const wire::
         if (tried != nullptr && *tried == server) continue;
         tried = &server;
         if (!signed_by(server)) continue;
-        wire::Registration acknowledgment = notify;
-        acknowledgment.type = wire::ControlType::map_notify_ack;
-        return context.send(Activity::notify_received,
-                            {arrival.to, arrival.from, encode_signed(acknowledgment, server.key.octets)});
+
+        return context.send(Activity::notify_received, {arrival.to, arrival.from,
+                                                        echo_signed(wire::ControlType::map_notify_ack, notify,
+                                                                    arrival.octets, server.key.octets)});
     }
     context.refuse(tried != nullptr ? Refusal::wrong_key : Refusal::unknown_nonce, arrival.from.address);
 }

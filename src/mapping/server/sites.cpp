@@ -3,13 +3,34 @@
 #include <fmt/core.h>
 
 #include "lispgped/mapping/authentication.hpp"
+#include "lispgped/mapping/eid_search.hpp"
 
 namespace lispgped::mapping {
 namespace {
 
-constexpr std::size_t max_xtr_ids = 256;
 /// Bounds the work that a message from a stranger can cause.
 constexpr std::size_t max_keys_tried_to_explain = 32;
+
+/// The keys that may have signed a message with this Key ID. Routers that know nothing of IDs send 0.
+std::vector<const config::Secret*> keys_for(const config::Site& site, std::uint8_t id) {
+    if (site.keys.empty()) return {&site.key};
+    if (site.keys.contains(id)) return {&site.keys.at(id)};
+    std::vector<const config::Secret*> keys;
+    for (const auto& [other, key] : site.keys) {
+        if (id == 0) keys.push_back(&key);
+    }
+    return keys;
+}
+
+/// The site's key that signed the message, or null.
+std::pair<const config::Secret*, Authenticity> signer(const config::Site& site, const Arrival& arrival,
+                                                      const wire::Registration& message) {
+    for (const config::Secret* key : keys_for(site, message.key_id)) {
+        const Authenticity authenticity = verify(message, arrival.octets, key->octets);
+        if (authenticity != Authenticity::forged) return {key, authenticity};
+    }
+    return {nullptr, Authenticity::forged};
+}
 
 }  // namespace
 
@@ -23,10 +44,8 @@ SiteIndex::SiteIndex(std::shared_ptr<const config::MapServer> from) : settings(s
 
 std::vector<std::string> Sites::owners_of(const wire::Eid& eid) const {
     std::vector<std::string> owners;
-    for (unsigned length = eid.length() + 1; length-- > 0;) {
-        const auto found = eids().find(eid.widened(length));
-        if (found != eids().end()) owners.insert(owners.end(), found->second.begin(), found->second.end());
-    }
+    for (auto at = longest_match(eids(), eid); at != eids().end(); at = next_wider(eids(), at->first))
+        owners.insert(owners.end(), at->second.begin(), at->second.end());
     return owners;
 }
 
@@ -35,40 +54,52 @@ bool Sites::allows(const std::string& site, const wire::Eid& eid) const {
     return std::ranges::find(owners, site) != owners.end();
 }
 
-const config::Site* Sites::admit(Context& context, const Arrival& arrival,
-                                 const wire::Registration& message) {
+std::optional<Sites::Admitted> Sites::admit(Context& context, const Arrival& arrival,
+                                            const wire::Registration& message) {
     const wire::IpAddress& sender = arrival.from.address;
     if (!has_known_algorithm(message) || message.records.empty()) {
         context.refuse(message.records.empty() ? Refusal::truncated : Refusal::unknown_algorithm, sender);
-        return nullptr;
+        return std::nullopt;
     }
-    for (const std::string& name : owners_of(message.records.front().eid)) {
-        const config::Site& site = *index_->sites.at(name);
-        const Authenticity authenticity = verify(message, arrival.octets, site.key.octets);
-        const auto allowed = [&](const wire::MapRecord& record) { return allows(name, record.eid); };
-        if (authenticity == Authenticity::forged || !std::ranges::all_of(message.records, allowed)) continue;
-        if (!site.replay_check) return &site;
 
-        History& history = histories_[name];
-        if (history.key != site.key.octets) history = {site.key.octets};
-        const auto identity = authenticity == Authenticity::whole ? message.identity : std::nullopt;
-        const auto last = history.last_nonces.find(identity);
-        if (last != history.last_nonces.end() && message.nonce <= last->second) {
-            context.refuse(
-                Refusal::replay, sender,
-                fmt::format("site {}; a router whose nonces do not rise needs replay-check: false", name));
-            return nullptr;
+    // Each record may be of another site, such as one for each instance, if the one key is good for all.
+    Admitted admitted;
+    std::map<const config::Site*, bool> has_signed;
+    const auto is_signed_by = [&](const config::Site& site) {
+        if (has_signed.contains(&site)) return has_signed.at(&site);
+        const auto [key, authenticity] = signer(site, arrival, message);
+        if (key != nullptr) admitted.key = key;
+        if (authenticity == Authenticity::whole) admitted.identity = message.identity;
+        return has_signed[&site] = key != nullptr;
+    };
+    for (const wire::MapRecord& record : message.records) {
+        const std::vector<std::string> owners = owners_of(record.eid);
+        const auto owner = std::ranges::find_if(
+            owners, [&](const auto& name) { return is_signed_by(*index_->sites.at(name)); });
+        if (owner == owners.end()) {
+            refuse_stranger(context, arrival, message);
+            return std::nullopt;
         }
-        if (last == history.last_nonces.end() && history.last_nonces.size() >= max_xtr_ids) {
-            context.refuse(Refusal::registration_limit, sender,
-                           fmt::format("site {} has too many xTR-IDs", name));
-            return nullptr;
-        }
-        history.last_nonces[identity] = message.nonce;
-        return &site;
+        admitted.sites.push_back(index_->sites.at(*owner));
     }
-    refuse_stranger(context, arrival, message);
-    return nullptr;
+
+    std::vector<Nonces::Sender> senders;
+    for (const auto& [site, signs] : has_signed) {
+        if (!signs || !site->replay_check) continue;
+        senders.emplace_back(site->name, fingerprint(admitted.key->octets), admitted.identity, message);
+        if (nonces_.is_fresh(senders.back(), message.nonce)) continue;
+        context.refuse(
+            Refusal::replay, sender,
+            fmt::format("site {}; a router whose nonces do not rise needs replay-check: false", site->name));
+        return std::nullopt;
+    }
+    for (const Nonces::Sender& each : senders) nonces_.note(context, each, message.nonce);
+    return admitted;
+}
+
+void Sites::restore(Context& context, const Memo& memo) {
+    if (const Nonces::Sender sender(memo.key); index_->sites.contains(sender.site()))
+        nonces_.note(context, sender, MemoReader(memo.value).read<std::uint64_t>());
 }
 
 // Tells a wrong key from a right key with a wrong prefix, which the operator mends in different places.
@@ -82,8 +113,7 @@ void Sites::refuse_stranger(Context& context, const Arrival& arrival,
         suspects.emplace_back(site->first);
     }
     for (const std::string& name : suspects) {
-        if (verify(message, arrival.octets, index_->sites.at(name)->key.octets) == Authenticity::forged)
-            continue;
+        if (signer(*index_->sites.at(name), arrival, message).first == nullptr) continue;
         for (const wire::MapRecord& record : message.records) {
             if (allows(name, record.eid)) continue;
             return context.refuse(Refusal::outside_site, arrival.from.address,

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "lispgped/forward/tables/site_locators.hpp"
 #include "lispgped/plan/hazards.hpp"
 
 namespace lispgped::plan {
@@ -55,6 +56,16 @@ bool add_way_hazards(const forward::Peer* peer, const std::vector<forward::Locat
     return reachable;
 }
 
+void add_site_hazards(const forward::Tunnel& tunnel, Hazards& hazards) {
+    if (tunnel.settings->mapping->locators.empty() ||
+        !forward::sources_of(*tunnel.settings, *tunnel.mapping).empty())
+        return;
+    hazards.push_back(
+        {Severity::error, "locators",
+         "none of its locators is an address of this host, so other sites refuse what it sends",
+         "list this router's address in locators; behind NAT, as {address: PUBLIC, local: PRIVATE}"});
+}
+
 void add_peer_hazards(const forward::Peer& peer, const Facts& facts, Hazards& hazards) {
     if (peer.is_this_host) {
         return hazards.push_back(
@@ -94,6 +105,7 @@ void add_peer_hazards(const forward::Peer& peer, const Facts& facts, Hazards& ha
 void add_underlay_hazards(const forward::Tunnel& tunnel, const Facts& facts, Hazards& hazards) {
     if (facts.underlay_vrf && !facts.underlay_vrf->link) return;
     if (tunnel.mapping) add_way_hazards(nullptr, tunnel.mapping->servers, hazards);
+    if (tunnel.mapping) add_site_hazards(tunnel, hazards);
     const std::size_t enough = hazards.size() + most_underlay_hazards;
     Hazards unlisted;
     std::size_t more = 0;

@@ -72,6 +72,9 @@ def samples_below(kind, sample):
             elif '"array"' in text:
                 value, way = [*follow(*sample).get(key, []), value], (*way, -1)
             document = with_key(sample, key, copy.deepcopy(value))
+            rivals = {choice["required"][0] for choice in KINDS[kind].get("oneOf", [])}
+            for rival in rivals - {key} if key in rivals else ():
+                follow(document, sample[1]).pop(rival, None)
             # One of each mode, for the keys that the others have no use for.
             for mode in ("tun", "tap", "nsh") if inner == "tunnel" else [None]:
                 below = with_key((document, way), "mode", mode) if mode else document

@@ -24,7 +24,11 @@ def start(lab, **keys):
 
 @pytest.fixture(scope="module")
 def net(module_lab):
-    return start(module_lab)
+    """The first file's timeout says for how long the server is unsure of what is not registered."""
+    net = start(module_lab, **{"registration-timeout": "1s"})
+    net.server.reload({"map-server": {"sites": SITES}})
+    wait_until(lambda: net.itr.resolve("10.3.0.1")[0].action == lc.NATIVELY_FORWARD, "it to be sure")
+    return net
 
 
 @pytest.mark.parametrize("algorithm, length", [(1, 12), (1, 20), (2, 16), (2, 32)])

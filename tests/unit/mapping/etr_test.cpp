@@ -13,7 +13,11 @@ struct Egress : World {
         apply();
     }
 
-    void apply() { etr.configure(*this, {{std::make_shared<config::Tunnel>(tunnel), tunnel.local}}); }
+    void apply() {
+        LocalTunnel local{std::make_shared<config::Tunnel>(tunnel), tunnel.local};
+        for (const wire::IpAddress& address : locators) local.locators.push_back({.address = address});
+        etr.configure(*this, {local});
+    }
     void confirm(const std::vector<Datagram>& sent, std::string_view key = "secret") {
         REQUIRE(sent.size() == 1);
         auto notify = read<wire::Registration>(sent[0]);
@@ -24,6 +28,7 @@ struct Egress : World {
     }
 
     config::Tunnel tunnel{.name = "blue", .iid = wire::Iid{100}};
+    std::vector<wire::IpAddress> locators{ip("192.0.2.1")};
     Etr etr;
 };
 
@@ -45,7 +50,7 @@ TEST_CASE_FIXTURE(Egress, "nonces follow the wall clock, and still rise when it 
     wall_clock = 5000;
     CHECK(read<wire::Registration>(run(etr).at(0)).nonce == 5000);
     wall_clock = 10;
-    CHECK(read<wire::Registration>(run(etr, seconds{1}).at(0)).nonce == 5001);
+    CHECK(read<wire::Registration>(run(etr, seconds{1}).at(0)).nonce == 1'000'005'000);
 }
 
 TEST_CASE_FIXTURE(Egress, "a withdrawn prefix is unregistered, and then those who asked are solicited") {
@@ -73,16 +78,14 @@ TEST_CASE_FIXTURE(Egress, "renaming a tunnel withdraws nothing") {
     CHECK(read<wire::Registration>(sent[0]).records.at(0).ttl_minutes == 10);
 }
 
-TEST_CASE_FIXTURE(Egress, "locators are sorted, and registration tries each as its source") {
-    tunnel.local = {ip("2001:db8::1"), ip("198.51.100.1"), ip("192.0.2.1")};
+TEST_CASE_FIXTURE(Egress, "registration tries each address as its source") {
+    locators = tunnel.local = {ip("2001:db8::1"), ip("198.51.100.1"), ip("192.0.2.1")};
     apply();
     const auto sent = run(etr, seconds{1});
     REQUIRE(sent.size() == 2);
     CHECK(sent[0].from == ip("192.0.2.1"));
     CHECK(sent[1].from == ip("198.51.100.1"));
-    const auto locators = read<wire::Registration>(sent[0]).records.at(0).locators;
-    CHECK(locators.size() == 3);
-    CHECK(std::ranges::is_sorted(locators, {}, &wire::LocatorRecord::address));
+
     CHECK(etr.match(ip("192.0.2.99"), eid("10.1.0.1")).tunnel == nullptr);
 }
 

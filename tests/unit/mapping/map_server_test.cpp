@@ -15,6 +15,7 @@ struct Served : World {
         };
         server.configure(*this, std::make_shared<SiteIndex>(std::make_shared<config::MapServer>(
                                     config::MapServer{.sites = {site("paris"), site("oslo")}})));
+        now += minutes{3};  // until then it is not sure of what is unregistered
     }
 
     /// A site's key is its name.

@@ -23,6 +23,8 @@ struct Route {
 
     Reason reason = Reason::no_route;
     const Peer* peer = nullptr;
+    /// Of a negative mapping: the sender is to get ICMP Destination Unreachable.
+    bool tells_sender = false;
 };
 
 /// `flow` and `now` choose among the next hops of a route of the kernel's.

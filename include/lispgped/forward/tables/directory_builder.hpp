@@ -16,7 +16,7 @@ struct Surroundings {
 
 /// Gives the locator its state and its paths: those of `known`, which may be null, where it can.
 void connect_locator(Locator& locator, const Locator* known, const config::Tunnel& tunnel,
-                     const Surroundings& surroundings);
+                     const std::vector<wire::IpAddress>& sources, const Surroundings& surroundings);
 
 /// Makes the state of new tunnels and peers, and never gives an id twice.
 struct StateMaker {
@@ -36,6 +36,9 @@ public:
     DirectoryBuilder(const Tunnel& tunnel, const Tunnel* tunnel_before, const Directory* before,
                      const Surroundings& surroundings, StateMaker& states);
 
+    /// In place of the tunnel's `local`.
+    void send_from(std::vector<wire::IpAddress> sources) { sources_ = std::move(sources); }
+    void add_eid(const wire::Eid& eid) { directory_.eids.push_back(eid); }
     /// The calls that follow add to this peer.
     void start_peer(Peer peer, const config::Policy& policy);
     void add_locator(Locator locator);
@@ -60,6 +63,7 @@ private:
     StateMaker& states_;
     std::shared_ptr<const Treatment> last_treatment_;
     HashMap<std::string_view, const Peer*> peers_before_;
+    std::vector<wire::IpAddress> sources_ = tunnel_.settings->local;
     Directory directory_;
     std::vector<PrefixTable::Entry> prefixes_;
 };

@@ -26,6 +26,8 @@ struct Mapping {
     std::vector<MappedLocator> locators;
     /// Of a negative mapping: its action lets packets go to the `proxy-etrs`.
     bool may_use_proxy = true;
+    /// Of a negative mapping: its action asks for ICMP Destination Unreachable.
+    bool tells_sender = false;
     /// RFC 9302; 0 is none.
     std::uint16_t version = 0;
     /// Workers set this when a packet matches. The cache may clear it, to learn what is worth refreshing.

@@ -48,7 +48,7 @@ struct TunnelState {
     const TunnelId id;
     Traffic traffic;
     TokenBucket bucket;
-    TokenBucket too_big_answers;
+    TokenBucket too_big_answers, unreachable_answers;
     Flaps flaps;
     TokenBucket solicitations;
 };

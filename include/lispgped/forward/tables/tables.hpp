@@ -16,6 +16,7 @@
 #include "lispgped/forward/tables/prefix_table.hpp"
 #include "lispgped/forward/tables/state.hpp"
 #include "lispgped/forward/treatment.hpp"
+#include "lispgped/wire/control/eid.hpp"
 
 // Everything that a worker looks up. Built aside, then never changed; only the state behind it moves.
 namespace lispgped::forward {
@@ -60,6 +61,9 @@ struct Peer {
     // Of a learned mapping, whose name is its EID.
     bool negative = false;
     bool may_use_proxy = false;
+    bool tells_sender = false;
+    /// It names our own site, which has no such host if the packet came to us.
+    bool is_own_site = false;
     std::uint16_t map_version = 0;
     std::shared_ptr<std::atomic<bool>> used;
 
@@ -74,6 +78,8 @@ struct Peer {
 /// A set of peers, and the ways to find one. Values are indexes into `peers`.
 struct Directory {
     std::vector<Peer> peers;
+    /// Of learned peers, by index.
+    std::vector<wire::Eid> eids;
     PrefixTable prefixes;
     /// By station_key(). Configured MACs are under VID 0, and hold in every IID of the tunnel.
     HashMap<std::uint64_t, std::uint32_t> macs;
@@ -110,6 +116,10 @@ struct MappingScope {
     Directory proxy;
     /// To each of mapping_system_of(). No packet takes these.
     std::vector<Locator> servers;
+    /// What we register, in its order. Here each of our own has `local`, and those of other routers lack it.
+    std::vector<config::SiteLocator> locators;
+    /// To each of the settings' `locators`, where only the host can tell which are ours.
+    std::vector<std::shared_ptr<const Reach>> to_locators;
 };
 
 struct Tunnel {

@@ -13,9 +13,11 @@ namespace lispgped::mapping {
 /// A tunnel, and which of its `local` addresses work just now.
 struct LocalTunnel {
     std::shared_ptr<const config::Tunnel> settings;
-    /// Empty if and only if `local` is. With none working, it has them all.
+    /// What control messages may leave from. Empty: any. With none working, it has them all.
     std::vector<wire::IpAddress> working;
     forward::Domain domain;
+    /// For its records.
+    std::vector<wire::LocatorRecord> locators;
 };
 
 /// The tunnel's own IID, then those of its VLANs.
@@ -35,6 +37,8 @@ public:
 
     /// Our best record for an EID, among the tunnels that have the address `asked`.
     Match match(const wire::IpAddress& asked, const wire::Eid& eid) const;
+    /// Any tunnel that has the address `asked`, or null.
+    const config::Tunnel* any_at(const wire::IpAddress& asked) const;
     /// Notes that the requester now holds this record.
     void answered(Context& context, const wire::MapRecord& record, const Requester& requester);
     /// A data packet has shown that its sender's mapping for one of our EIDs, present or past, is stale.
@@ -48,7 +52,7 @@ public:
 private:
     struct Database {
         std::shared_ptr<const config::Tunnel> settings;
-        std::vector<wire::IpAddress> rlocs;
+
         std::map<wire::Eid, wire::MapRecord> records;
     };
 
@@ -57,6 +61,8 @@ private:
     std::map<std::string, Database> databases_;
     /// By instance, and by each address in `local` or else by none.
     std::multimap<std::pair<wire::Iid, std::optional<wire::IpAddress>>, const Database*> entrances_;
+    /// A tunnel for each address in a `local`, and under none for those without.
+    std::map<std::optional<wire::IpAddress>, const config::Tunnel*> by_address_;
     Registrar registrar_;
     Requesters requesters_;
     HashedPace corrections_to_each_{Pace{1, 1}};

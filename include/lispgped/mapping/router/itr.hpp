@@ -28,6 +28,10 @@ public:
         Time sent_at;
         /// The one nonce of all its tries, so that a slow answer still counts. None once that has come.
         std::optional<std::uint64_t> nonce;
+        /// A resolver that has just started may deny what others know. All have been asked after this many
+        /// tries.
+        std::optional<unsigned> tries_to_ask_all;
+        std::optional<wire::MapRecord> denial;
     };
 
     /// The tunnel has `mapping`. Keeps what is cached, as far as the new settings would have asked for it.
@@ -35,6 +39,8 @@ public:
 
     /// Looks up an address, or asks again if there is an entry for it. `source` is one of our own EIDs.
     void resolve(Context& context, const wire::Eid& host, const std::optional<wire::Eid>& source);
+    /// Asks again for a cached prefix.
+    void doubt(Context& context, const wire::Eid& eid);
     /// Asks again for what a Solicit-Map-Request names, if it is cached. Nothing in one is believed.
     void on_solicit(Context& context, const wire::Eid& eid);
     /// False if the nonce is not one of this tunnel's.
@@ -53,6 +59,8 @@ private:
     const config::Mapping& mapping() const { return *tunnel_.settings->mapping; }
     bool is_of_interest(const wire::Eid& eid) const;
     void refresh(Context& context, const MapCache::Entry& entry, Lookup lookup);
+    /// Whether the answer is one to doubt; if so, the next resolver is asked.
+    bool doubts(Context& context, const wire::Eid& subject, const wire::MapRecord& answer);
     void continue_lookup(Context& context, const wire::Eid& subject);
     void transmit(Context& context, Lookup& lookup);
     void close(const wire::Eid& subject);

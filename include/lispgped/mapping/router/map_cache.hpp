@@ -52,6 +52,8 @@ public:
     Changes take_changes();
 
 private:
+    /// Erases it, with all that contains it.
+    void forget(const wire::Eid& eid);
     bool store(Context& context, Entry entry);
     bool evict(Context& context, bool positive_too);
     /// Removes the entries that the new record makes obsolete, and returns the doubt that it inherits.

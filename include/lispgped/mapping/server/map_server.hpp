@@ -1,11 +1,13 @@
 #pragma once
 
 #include <array>
+#include <deque>
 #include <map>
 #include <string>
 #include <vector>
 
 #include "lispgped/mapping/requesters.hpp"
+#include "lispgped/mapping/server/router_watch.hpp"
 #include "lispgped/mapping/server/sites.hpp"
 
 namespace lispgped::mapping {
@@ -14,38 +16,25 @@ namespace lispgped::mapping {
 class MapServer {
 public:
     static constexpr std::size_t max_eids_per_site = 16384;
-    static constexpr std::size_t max_locators = 32;
-
-    /// One router's registration of one EID.
-    struct Claim {
-        std::string site;
-        wire::IpAddress sender;
-        /// The address of ours that it registered with.
-        wire::IpAddress receiver;
-        wire::MapRecord record;
-        bool proxy_reply = false;
-        Time expires;
-    };
-    /// The last claim is in force. Earlier ones take over if it is withdrawn, so that the two halves of a
-    /// move may come in either order.
-    using Claims = std::vector<Claim>;
 
     /// Keeps the registrations that the new sites allow. With many, advance() goes on checking them.
     void configure(Context& context, std::shared_ptr<const SiteIndex> index);
+    /// Takes up a memo of an earlier run, whose times are off by `shift`. `downtime` is none if unknown.
+    void restore(Context& context, const Memo& memo, Interval shift, std::optional<Interval> downtime);
     bool listens_on(const wire::IpAddress& address) const;
 
     void on_register(Context& context, const Arrival& arrival, const wire::Registration& message);
 
-    /// The record to answer with. None: the encapsulated request in `arrival` has been passed to an ETR.
-    /// `own` is the best match of an ETR in this daemon, which needs no passing on.
+    /// The record to answer with. None: the encapsulated request in `arrival` has been passed to an ETR, or
+    /// is answered later. `own` is the best match of an ETR in this daemon, which needs no passing on.
     std::optional<wire::MapRecord> on_request(Context& context, const Arrival& arrival, std::uint64_t nonce,
                                               const Requester& requester, const wire::Eid& eid,
                                               const wire::MapRecord* own);
 
+    bool on_probe_reply(Context& context, std::uint64_t nonce) { return routers_.on_reply(context, nonce); }
     void advance(Context& context);
-    Time deadline() const {
-        return unchecked_from_ ? Time{} : std::min(expiry_.next(), requesters_.deadline());
-    }
+    Time deadline() const;
+    Standing standing(const Claims& claims) const;
 
     const std::map<wire::Eid, Claims>& registrations() const { return registrations_; }
     const Sites& sites() const { return sites_; }
@@ -57,12 +46,30 @@ private:
         Time until;
     };
 
+    /// A request that we cannot answer yet.
+    struct Held {
+        Time due;
+        std::uint64_t nonce = 0;
+        Requester requester;
+        wire::Eid host;
+    };
+
+    struct Answer {
+        wire::MapRecord record;  /// Null if we answer.
+        const Claim* forward_to = nullptr;
+    };
+
+    Answer answer_for(const Context& context, const wire::Eid& host, const wire::MapRecord* own) const;
+    void answer_held(Context& context);
+    void set_warm_up(Context& context, Time until);
     std::optional<Refusal> objection(const Claim& claim, std::size_t& added) const;
     /// Puts these claims in place of the EID's present ones, and announces any difference.
     void replace(Context& context, const wire::Eid& eid, Claims claims);
+    /// The same, without a word to anyone.
+    void put(Context& context, const wire::Eid& eid, Claims claims);
     void check_some(Context& context);
     Claims claims_on(const wire::Eid& eid) const;
-    wire::MapRecord negative_record(const wire::Eid& host) const;
+    wire::MapRecord negative_record(const Context& context, const wire::Eid& host) const;
     void forward(Context& context, const Arrival& arrival, std::uint64_t nonce, const Claim& claim,
                  unsigned turn);
 
@@ -74,7 +81,13 @@ private:
     /// The first registration that the present sites have not been asked about.
     std::optional<wire::Eid> unchecked_from_;
     Schedule<wire::Eid> expiry_;
-    Requesters requesters_;
+    Requesters requesters_{true};
+    RouterWatch routers_;
+    /// Until then a site may have registered with an earlier run, and not yet with us.
+    Time warm_until_;
+    /// What has ended since we started, and so is known to be gone even then.
+    std::map<wire::Eid, bool> ended_;
+    std::deque<Held> held_;
     std::array<Forwarded, 256> forwarded_{};
 };
 

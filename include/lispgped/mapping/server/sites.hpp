@@ -7,6 +7,7 @@
 
 #include "lispgped/config/settings.hpp"
 #include "lispgped/mapping/context.hpp"
+#include "lispgped/mapping/server/nonces.hpp"
 
 namespace lispgped::mapping {
 
@@ -27,24 +28,28 @@ public:
     void configure(std::shared_ptr<const SiteIndex> index) { index_ = std::move(index); }
     const SiteIndex* index() const { return index_.get(); }
 
-    /// The site that sent this Map-Register. Null, with the refusal counted, if it is not to be obeyed.
-    const config::Site* admit(Context& context, const Arrival& arrival, const wire::Registration& message);
+    struct Admitted {
+        /// For each record.
+        std::vector<const config::Site*> sites;
+        const config::Secret* key = nullptr;
+        /// If the key vouches for it.
+        std::optional<wire::XtrIdentity> identity;
+    };
+
+    /// Who sent this Map-Register. None, with the refusal counted, if it is not to be obeyed.
+    std::optional<Admitted> admit(Context& context, const Arrival& arrival,
+                                  const wire::Registration& message);
+    void restore(Context& context, const Memo& memo);
 
     bool allows(const std::string& site, const wire::Eid& eid) const;
     const std::map<wire::Eid, std::vector<std::string>>& eids() const { return index_->eids; }
 
 private:
-    struct History {
-        std::string key;
-        /// For each xTR-ID; none stands for all the routers without one.
-        std::map<std::optional<wire::XtrIdentity>, std::uint64_t> last_nonces;
-    };
-
     std::vector<std::string> owners_of(const wire::Eid& eid) const;
     void refuse_stranger(Context& context, const Arrival& arrival, const wire::Registration& message) const;
 
     std::shared_ptr<const SiteIndex> index_;
-    std::map<std::string, History> histories_;
+    Nonces nonces_;
 };
 
 }  // namespace lispgped::mapping
