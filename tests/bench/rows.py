@@ -4,6 +4,7 @@ import math
 from functools import partial
 
 import large
+import mapped
 import measures
 import paths
 
@@ -53,8 +54,12 @@ MEASURED_ONCE = {
     "unrelated to tunnels": lambda _: large.unrelated_to_tunnels(),
     "one peer changes": lambda _: large.one_peer_changes(),
     "healthy": lambda _: large.healthy(),
-    "tunnels": lambda _: large.tunnels(large.TUNNELS // 10 * 10, repeats=1),
+    "tunnels": lambda _: large.tunnels(large.TUNNELS // 10 * 10, repeats=3),
     "tenth of tunnels": lambda _: large.tunnels(large.TUNNELS // 10, repeats=3),
+    "router dies": lambda _: mapped.member_dies(1),
+    "server dies": lambda _: mapped.member_dies(4),
+    "map server": lambda _: mapped.server(large.MANY),
+    "tenth of map server": lambda _: mapped.server(large.MANY // 10),
 }
 
 
@@ -107,7 +112,8 @@ HUB = f"{large.PEERS:,} peers and {large.PREFIXES:,} prefixes"
 TUNNEL_GROWTH = {US: Trial("tunnels"), "a tenth": Trial("tenth of tunnels")}
 
 ROWS = [
-    Row("tcp", "TCP, one stream, veth", "Gbit/s", peers("tcp"), [Target("kernel", 0.5), Target("fastd", 12)]),
+    Row("tcp", "TCP, one stream, veth", "Gbit/s", peers("tcp"),
+        [Target("kernel", 0.5), Target("fastd", 12)]),
     variant("streams", "TCP, 8 streams", Trial("8 streams", f"{US} veth"), 0.85),
     variant("ipv6", "TCP, IPv6 inside and out", Trial("tcp", "ipv6"), 0.85),
     variant("tap", "TCP, TAP", Trial("tcp", "tap"), 0.85),
@@ -130,10 +136,10 @@ ROWS = [
         [Target(least=0.85 * RATE_MBIT, most=RATE_MBIT)]),
     Row("rate", f"UDP flood through {RATE_MBIT}mbit", "outer Mbit/s", {US: Trial("flood", "limited")},
         [Target(least=0.95 * RATE_MBIT, most=1.05 * RATE_MBIT)]),
-    Row("peers", "64 B over 10,000 peers and 100,000 prefixes", "kpacket/s",
-        {US: Trial("spread", "many peers"), "one peer": Trial("spread", "one peer"),
-         "one, singly": Trial("spread", "one, singly")},
-        [Target("one peer", 0.8)]),
+    Row(
+        "peers", "64 B over 10,000 peers and 100,000 prefixes", "kpacket/s", {
+            US: Trial("spread", "many peers"), "one peer": Trial("spread", "one peer"), "one, singly": Trial(
+                "spread", "one, singly")}, [Target("one peer", 0.8)]),
     Row("reload", "Start at that size", "start s", GROWTH, [Target("a tenth", most=12)]),
     Row("reload", "Reload at that size", "reload s", GROWTH, [Target("a tenth", most=12)]),
     Row("reload", "Traffic during that reload", "packets lost", LARGE, [Target(most=0, worst=True)]),
@@ -162,4 +168,19 @@ ROWS = [
     Row("tunnels", f"Start with {large.TUNNELS // 10 * 10:,} tunnels", "start s", TUNNEL_GROWTH,
         [Target("a tenth", most=12)]),
     Row("tunnels", "Stop at that size", "stop s", TUNNEL_GROWTH, [Target("a tenth", most=12)]),
-]
+    *[
+        row
+        for member, title in [("router", "One of a site's two routers"), ("server", "One of two map servers")]
+        for series in [{US: Trial(f"{member} dies")}] for row in [
+            Row("members", f"{title} dies, until all flows work", "s", series, [Target(most=5, worst=True)]),
+            Row("members", "Flows that did not use it", "packets lost", series, [Target(most=0, worst=True)])]
+    ],
+    Row("server", f"A map server with {large.MANY:,} sites of 10 EIDs", "answers/s",
+        {US: Trial("map server")}, [Target(least=mapped.ANSWERS_A_SECOND)]),
+    *[
+        Row("server", title, unit, {US: Trial("map server")}, [Target(most=most)])
+        for title, unit, most in [("Its CPU meanwhile", "cores",
+                                   0.5), ("Its peak memory", "MiB", 256), ("Its restart", "restart s", 2)]],
+    *[
+        Row("server", "Its CPU", unit, {US: Trial("map server"), "a tenth": Trial("tenth of map server")},
+            [Target("a tenth", most=2)]) for unit in ("µs a registration", "µs an answer")], ]

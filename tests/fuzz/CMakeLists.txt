@@ -19,6 +19,7 @@ endfunction()
 add_fuzzer(datagram forward)
 add_fuzzer(device host)
 add_fuzzer(control mapping)
+add_fuzzer(state mapping)
 add_fuzzer(configuration config)
 
 add_fuzzer(decode dissect)

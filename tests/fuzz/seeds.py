@@ -136,6 +136,10 @@ def control_messages():
     register = struct.pack("!IQBBH", 0x38000101, 9, 0, 1, 20) + bytes(20)
     for inner, length in ((address("10.2.0.0"), 16), (address("fd00:2::"), 48), (mac, 48)):
         yield 2, register + map_record(inner, length, locators)
+    rloc, name = address("192.0.2.3"), b"\0\x11name\0"
+    wrapped = [lcaf(1, lcaf(5, bytes(14)) + rloc + name), lcaf(11, bytes.fromhex("0100 0600 0001 aa") + rloc)]
+    merging = struct.pack("!IQBBH", 0x30000502, 10, 1, 2, 32) + bytes(32)
+    yield 3, merging + map_record(name, 40, [rloc]) + map_record(address("10.2.0.0"), 16, wrapped)
     for text in ("10.1.0.1", "10.2.0.1", "10.9.0.1"):
         inner = IP(src="10.7.0.1", dst=text) / UDP(sport=4342, dport=4342) / request(0, text)
         yield 3, b"\x80\0\0\0" + bytes(inner)
@@ -149,6 +153,26 @@ def control_messages():
 def control_seeds():
     records = [record(sender - 2, 3, message) for sender, message in control_messages()]
     return [*records, b"".join(records)]
+
+
+def state_seeds():
+    """Without the checksum, which the target adds."""
+    def string(octets):
+        return struct.pack("!I", len(octets)) + octets
+
+    soon, eid = struct.pack("!Q", 3_700_000), lcaf(2, struct.pack("!I", 1) + address("10.2.0.0"))
+    reply = (struct.pack("!IQIBBHH", 0x20000001, 0, 10, 1, 16, 0, 0) + eid + bytes.fromhex("0164ff000005")
+             + address("192.0.2.2"))
+    claims = b"".join(
+        string(b"paris") + address(sender) + address("192.0.2.1") + bytes(4) + string(reply) + soon + flags
+        for sender, flags in [("192.0.2.2", b"\2"), ("192.0.2.3", b"\7" + bytes(24))])
+    entries = [
+        b"\1",
+        bytes(8) + soon, b"\2" + string(b"paris") + bytes(5), soon, b"\3" + eid + b"\x10", claims,
+        b"\4" + eid + b"\x10" + address("192.0.2.4"), soon + address("192.0.2.1") + bytes(11), b"\5", soon]
+    for boot in b"boot", b"another":
+        yield b"lispgped state\n\1" + string(boot) + struct.pack("!Q", 3_600_000) + b"".join(
+            map(string, entries))
 
 
 def decode_seeds():
@@ -183,7 +207,8 @@ def configuration_words():
 
 def main(directory):
     targets = {"datagram": datagram_seeds, "device": device_seeds, "control": control_seeds,
-               "decode": decode_seeds, "configuration": configuration_seeds, "request": request_seeds}
+               "decode": decode_seeds, "configuration": configuration_seeds, "request": request_seeds,
+               "state": state_seeds}
     for target, seeds in targets.items():
         corpus = directory / target
         corpus.mkdir(parents=True, exist_ok=True)
