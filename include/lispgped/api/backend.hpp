@@ -9,6 +9,7 @@
 
 #include "lispgped/forward/observer.hpp"
 #include "lispgped/forward/tables/tables.hpp"
+#include "lispgped/host/unforwarded.hpp"
 #include "lispgped/mapping/control_plane.hpp"
 #include "lispgped/plan/hazards.hpp"
 
@@ -27,6 +28,9 @@ struct About {
     std::vector<std::string> offloads;
     std::uint64_t reloads = 0;
     std::uint64_t failed_reloads = 0;
+    /// The kernel's counts at the start.
+    std::uint64_t unforwarded_ipv4 = host::unforwarded_packets(wire::Family::ipv4);
+    std::uint64_t unforwarded_ipv6 = host::unforwarded_packets(wire::Family::ipv6);
 };
 
 struct ReloadResult {

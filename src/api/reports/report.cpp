@@ -212,18 +212,21 @@ Stream report_overview(Backend& backend, const Moment& moment) {
     const ControlTotals control = backend.control_totals();
     const auto& metrics = moment->metrics;
     const auto uptime = std::chrono::steady_clock::now() - about.started;
-    const Json daemon{{"version", about.version},
-                      {"config", about.config_path},
-                      {"uptime", std::chrono::duration_cast<std::chrono::seconds>(uptime).count()},
-                      {"workers", about.workers},
-                      {"offloads", about.offloads},
-                      {"metrics", metrics ? Json(metrics->to_string()) : Json()},
-                      {"reloads", about.reloads},
-                      {"failed-reloads", about.failed_reloads},
-                      {"from-sockets", totals.from_sockets},
-                      {"from-devices", totals.from_devices},
-                      {"lost-log-lines", backend.lost_log_lines()},
-                      {"raw-fragments", host::Fragmenter().is_available()}};
+    const Json daemon{
+        {"version", about.version},
+        {"config", about.config_path},
+        {"uptime", std::chrono::duration_cast<std::chrono::seconds>(uptime).count()},
+        {"workers", about.workers},
+        {"offloads", about.offloads},
+        {"metrics", metrics ? Json(metrics->to_string()) : Json()},
+        {"reloads", about.reloads},
+        {"failed-reloads", about.failed_reloads},
+        {"from-sockets", totals.from_sockets},
+        {"from-devices", totals.from_devices},
+        {"lost-log-lines", backend.lost_log_lines()},
+        {"unforwarded-ipv4", host::unforwarded_packets(wire::Family::ipv4) - about.unforwarded_ipv4},
+        {"unforwarded-ipv6", host::unforwarded_packets(wire::Family::ipv6) - about.unforwarded_ipv6},
+        {"raw-fragments", host::Fragmenter().is_available()}};
     return join(join(fmt::format(R"({{"daemon":{},"tunnels":[)", to_text(daemon)), tunnel_rows(moment),
                      R"(],"peers":[)"),
                 join("", peer_rows(moment),

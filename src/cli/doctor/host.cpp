@@ -13,6 +13,7 @@
 
 #include "lispgped/cli/doctor/doctor.hpp"
 #include "lispgped/cli/doctor/sysctl.hpp"
+#include "lispgped/cli/views/units.hpp"
 #include "lispgped/host/udp/socket.hpp"
 #include "lispgped/plan/routes.hpp"
 
@@ -63,15 +64,23 @@ bool uses_control_port(const config::Tunnel& tunnel) {
 
 using plan::routes_family;
 
-void examine_forwarding(const config::Settings& settings, wire::Family family, Findings& findings) {
+void examine_forwarding(const Patient& patient, wire::Family family, Findings& findings) {
     const bool ipv4 = family == wire::Family::ipv4;
-    for (const config::Tunnel& tunnel : settings.tunnels) {
+    const std::uint64_t lost = patient.daemon.is_null()
+                                   ? 0
+                                   : patient.daemon.at("daemon").value(
+                                         ipv4 ? "unforwarded-ipv4" : "unforwarded-ipv6", std::uint64_t{0});
+    const std::string loss = lost == 0 ? ""
+                                       : "; since the daemon started, the kernel has discarded " +
+                                             counted(lost, "packet") + " for other hosts";
+    for (const config::Tunnel& tunnel : patient.settings.tunnels) {
         if (tunnel.mode != config::Mode::tun || !routes_family(tunnel, family)) continue;
         if (forwards(family, tunnel.name).value_or(true)) continue;
         // A tunnel without an address of its own is most likely there to carry other hosts' packets.
-        findings.push_back({tunnel.addresses.empty() ? Severity::warning : Severity::note, "forwarding",
-                            fmt::format("{} forwarding is off, so only this host can use tunnel {}",
-                                        ipv4 ? "IPv4" : "IPv6", tunnel.name),
+        findings.push_back({tunnel.addresses.empty() || lost != 0 ? Severity::warning : Severity::note,
+                            "forwarding",
+                            fmt::format("{} forwarding is off, so only this host can use tunnel {}{}",
+                                        ipv4 ? "IPv4" : "IPv6", tunnel.name, loss),
                             "to route for other hosts, sysctl -w " + forwarding_assignments(family)});
         return;
     }
@@ -182,8 +191,8 @@ void examine_sysctls(const Patient& patient, const std::set<std::string>& underl
         }
     }
     examine_reverse_path(filtered, findings);
-    examine_forwarding(patient.settings, wire::Family::ipv4, findings);
-    examine_forwarding(patient.settings, wire::Family::ipv6, findings);
+    examine_forwarding(patient, wire::Family::ipv4, findings);
+    examine_forwarding(patient, wire::Family::ipv6, findings);
 }
 
 }  // namespace lispgped::cli

@@ -5,7 +5,7 @@ import pytest
 
 from harness.doctoring import apply_fix, findings
 from harness.recipes import follow
-from ordinary import assert_content, assert_flows, is_cut_off
+from ordinary import assert_content, assert_flows, is_cut_off, mend
 
 
 def star(lab, **departures):
@@ -42,6 +42,15 @@ def test_spokes_reach_each_other_and_get_no_redirects(lab):
     for spoke in (net.lyon, net.nice):
         assert (spoke.snmp()["IcmpInRedirects"], spoke.snmp()["Icmp6InRedirects"]) == (0, 0)
     assert_content(*net.daemons.values())
+
+
+def test_a_hub_that_does_not_forward(lab):
+    net = star(lab, commands=False)
+    assert net.lyon.ping("10.1.0.1")
+    assert_content(net.daemons["hub"])
+    assert is_cut_off(net.lyon, "10.3.0.1")
+    mend(net.daemons["hub"], "forwarding", "discarded 2 packets")
+    assert_flows(*net.ends)
 
 
 def test_a_hub_whose_firewall_forwards_nothing(lab):
