@@ -12,7 +12,8 @@ lispgped - LISP-GPE tunnel daemon
 
 *lispgped* carries IP packets, Ethernet frames and NSH packets between TUN or
 TAP devices and UDP port 4341, in LISP-GPE (RFC 9305), and speaks plain LISP
-(RFC 9300) to older routers. It neither encrypts nor authenticates them.
+(RFC 9300) to older routers. It neither encrypts nor authenticates them, but can
+insist on IPsec.
 
 One program is both the daemon and its client. *lispgped.yaml*(5) describes the
 configuration.
@@ -63,6 +64,12 @@ configuration.
 	Needs neither root nor a running daemon. Fails on errors, but not on warnings
 	and notes.
 
+*export* *swanctl*|*nftables* [*-c* _file_] [*--certificates*] [*--id* _name_]
+	Print strongSwan's connections for the peers that require IPsec, or an
+	nftables table that lets in the file's peers and ports. Neither holds a
+	secret. The connections use a shared key unless *--certificates* is given,
+	and our address as our identity unless *--id* is.
+
 *demo* [*mapping*]
 	Build sites in throwaway namespaces, pass real traffic between them, and
 	leave nothing behind. With *mapping*, they find each other through a map
@@ -78,7 +85,7 @@ configuration.
 	*doctor* it replaces the file's *daemon.socket*.
 
 *--json*
-	Print JSON. Every verb but *run* and *demo* takes it.
+	Print JSON. Every verb but *run*, *export* and *demo* takes it.
 
 *-h*, *--help*
 	Print help, for the program or for a verb.

@@ -233,6 +233,9 @@ On a tunnel, and on a peer. A peer's key replaces the tunnel's whole key: *dscp:
 *keepalive* (default: *auto*)
 	Send a datagram from the data port to each RLOC this often, *1s* to *1h*, to hold the way through a NAT or stateful firewall open. *auto* is *25s* with both *source-port: fixed* and *probe*, and otherwise *none*.
 
+*ipsec* (default: none)
+	*required*: data and control messages are neither sent nor accepted outside IPsec.
+
 *locator-status* (default: *false*)
 	Send and honour locator status bits. For closed networks only. Not with *draft-12*.
 
@@ -374,6 +377,9 @@ Under *map-server*.
 
 *registration-timeout* (default: *3m*)
 	Forget a registration that is not renewed in this time, *100ms* to *1d*.
+
+*ipsec* (default: none)
+	*required*: messages are neither sent nor accepted outside IPsec.
 
 ## Site
 

@@ -35,14 +35,14 @@ _lispgped() {
     for ((at = 1; at < COMP_CWORD; at++)); do
         case ${COMP_WORDS[at]} in
         --socket) socket=(--socket "${COMP_WORDS[++at]}") ;;
-        -c | --config | --count | -w | --write | --port | --dialect | --from) ((++at)) ;;
+        -c | --config | --count | -w | --write | --port | --dialect | --from | --id) ((++at)) ;;
         -?*) ;;
         *) given+=("${COMP_WORDS[at]}") ;;
         esac
     done
 
     case ${given[0]-}:${COMP_WORDS[COMP_CWORD - 1]} in
-    capture:-c | *:--count | *:--port | *:--from) return ;;
+    capture:-c | *:--count | *:--port | *:--from | *:--id) return ;;
     *:-c | *:--config | *:--socket | *:-w | *:--write) _lispgped_files; return ;;
     *:--dialect) _lispgped_offer rfc9305 rfc9300 draft-12 draft-07 draft-lewis-02; return ;;
     esac
@@ -58,17 +58,19 @@ _lispgped() {
         capture) options=(--json --write --count --socket) ;;
         decode) options=(--json --port --dialect) ;;
         doctor) options=(--config --json --socket) ;;
+        export) options=(--config --certificates --id) ;;
         esac
         _lispgped_offer "${options[@]}" --help
         return
     fi
 
     case ${given[0]-}:${#given[@]} in
-    :0) _lispgped_offer run check show reload probe lookup capture decode doctor demo ;;
+    :0) _lispgped_offer run check show reload probe lookup capture decode doctor export demo ;;
     show:1) _lispgped_offer tunnels peers routes macs mappings drops events control ;;
     probe:1 | lookup:1 | capture:1) _lispgped_names ;;
     probe:2) _lispgped_names "${given[1]}" ;;
     decode:1) _lispgped_files ;;
+    export:1) _lispgped_offer swanctl nftables ;;
     demo:1) _lispgped_offer mapping ;;
     esac
 }

@@ -25,6 +25,7 @@ struct Arguments {
     ProbeOptions probe;
     CaptureOptions capture;
     DecodeOptions decode;
+    ExportOptions exported;
     std::string scenario;
 };
 
@@ -165,6 +166,18 @@ Action declare_doctor(CLI::App& verb, Arguments& given) {
     return [&] { return doctor(given.common); };
 }
 
+Action declare_export(CLI::App& verb, Arguments& given) {
+    add_word(verb, "FORMAT", given.exported.format, "swanctl or nftables")
+        ->required()
+        ->check(one_of({"swanctl", "nftables"}));
+    add_file(verb, given);
+    verb.add_flag("--certificates", given.exported.certificates,
+                  "For swanctl: certificates, not a shared key");
+    verb.add_option("--id", given.exported.identity, "For swanctl: our identity (default: our address)")
+        ->type_name("NAME");
+    return [&] { return export_file(given.common, given.exported); };
+}
+
 Action declare_demo(CLI::App& verb, Arguments& given) {
     add_word(verb, "SCENARIO", given.scenario, "mapping: sites that find each other through a map server")
         ->check(one_of({"mapping"}));
@@ -187,6 +200,7 @@ const std::vector<Verb> verbs{
     Verb{"capture", "Show outer packets with their verdicts, or save them", declare_capture},
     Verb{"decode", "Explain the LISP packets in a capture file", declare_decode},
     Verb{"doctor", "Check this host against a configuration", declare_doctor},
+    Verb{"export", "Print strongSwan's connections or a firewall table for a configuration", declare_export},
     Verb{"demo", "Pass real traffic between throwaway sites", declare_demo},
 };
 

@@ -82,6 +82,7 @@ json policy_json(const Policy& policy, Mode mode) {
     });
     object["keepalive"] =
         !policy.keepalive ? json("auto") : json_or(nullptr, policy.keepalive_interval(), time_text);
+    object["ipsec"] = policy.ipsec ? json(ipsec_names[0]) : json();
     object["locator-status"] = policy.locator_status;
     object["echo-nonce"] = policy.echo_nonce;
     return object;
@@ -199,6 +200,7 @@ json peer_json(const Peer& peer, Mode mode) {
 
 json map_server_json(const MapServer& server) {
     return {{"listen", json_list(server.listen, as_text)},
+            {"ipsec", server.ipsec ? json(ipsec_names[0]) : json()},
             {"registration-timeout", time_text(server.registration_timeout)}};
 }
 

@@ -10,6 +10,7 @@
 #include "lispgped/config/text/unicode.hpp"
 #include "lispgped/daemon/log.hpp"
 #include "lispgped/host/machine.hpp"
+#include "lispgped/wire/data/lisp.hpp"
 
 namespace lispgped::daemon {
 namespace {
@@ -123,7 +124,12 @@ void Daemon::follow_vrfs() {
 
 void Daemon::brief_liveness() {
     mapping::Briefing next(briefing_, settings_, steward_.tables());
+    Warden& warden = steward_.warden();
+    if (warden.take_tightening()) {
+        for (const auto& [place, socket] : control_sockets_) warden.purge(socket->fd(), wire::control_port);
+    }
     liveness_.take_up(next, control_sockets_);
+    warden.relax();
     if (next.sites != briefing_.sites) steward_.retire(briefing_.sites);
     steward_.retire(std::exchange(next.probes, nullptr));
     briefing_ = std::move(next);

@@ -5,6 +5,7 @@
 #include <system_error>
 
 #include "lispgped/daemon/log.hpp"
+#include "lispgped/wire/data/lisp.hpp"
 
 namespace lispgped::daemon {
 namespace {
@@ -54,6 +55,7 @@ void Liveness::await_probe_reply(std::uint64_t nonce, std::function<void()> hear
 void Liveness::take_up(const mapping::Briefing& briefing, const ControlPort::Sockets& sockets) {
     thread_.call([&] {
         port_.add(sockets);
+        guard_ = briefing.tables->guard;
         // Before the old sockets close, as withdrawals leave by them.
         turn([&] {
             plane_.take_up(context_, briefing);
@@ -132,6 +134,8 @@ void Liveness::send(const mapping::Datagram& datagram) {
     if (datagram.probe_nonce && crew_.summons().silent_hosts.rests(datagram.to.address, context_.now)) return;
     const int error = port_.send(datagram);
     if (error == 0) return;
+    // The kernel has counted it as unprotected.
+    if (error == EPERM && guard_ && guard_->covers(datagram.to.address, wire::control_port)) return;
     ++context_.counters[mapping::Activity::send_failed];
     const bool is_our_overflow = error == EAGAIN || error == ENOBUFS || error == ENOMEM;
     if (datagram.probe_nonce && is_our_overflow) plane_.excuse_probe(*datagram.probe_nonce);

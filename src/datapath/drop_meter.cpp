@@ -1,7 +1,10 @@
 #include "lispgped/datapath/drop_meter.hpp"
 
+#include <linux/netlink.h>
+
 #include <algorithm>
 
+#include "lispgped/host/guard/guard_table.hpp"
 #include "lispgped/host/link_counters.hpp"
 
 namespace lispgped::datapath {
@@ -40,6 +43,25 @@ void DropMeter::watch(const std::map<std::string, const host::Device*>& devices)
     read_devices();
 }
 
+void DropMeter::watch_guard(const std::string& table) {
+    const std::lock_guard lock(mutex_);
+    read_guard();
+    guard_ = table;
+    refusals_seen_ = 0;
+    netfilter_ = table.empty() ? std::nullopt : host::Netlink::if_available(NETLINK_NETFILTER);
+}
+
+void DropMeter::count(forward::Drop drop) {
+    const std::lock_guard lock(mutex_);
+    ++(drop == forward::Drop::unprotected ? refusals_ : socket_drops_);
+}
+
+void DropMeter::read_guard() {
+    if (!netfilter_) return;
+    const std::uint64_t now = std::max(refusals_seen_, host::count_refusals(*netfilter_, guard_));
+    refusals_ += now - std::exchange(refusals_seen_, now);
+}
+
 void DropMeter::read_sockets() {
     for (auto& [listener, seen] : sockets_) {
         const std::uint32_t now = drops_at(*listener);
@@ -61,6 +83,8 @@ void DropMeter::add_to(forward::Totals& totals) {
     const std::lock_guard lock(mutex_);
     read_sockets();
     read_devices();
+    read_guard();
+    totals[forward::Drop::unprotected] += refusals_;
     totals[forward::Drop::socket_drop] += socket_drops_;
     totals[forward::Drop::device_overflow] += device_drops_;
 }

@@ -11,6 +11,14 @@ namespace {
 
 constexpr unsigned ethernet_mtu = 1500;
 
+// Where IPsec is required and has yet to show its size, connections start with the one that AES-GCM leaves in
+// transport mode: a header, an IV and a tag, padding to four octets, and a trailer (RFC 4106).
+unsigned expected_mtu(unsigned mtu, unsigned known_overhead, bool is_required) {
+    constexpr unsigned around = 8 + 8 + 16, trailer = 2;
+    if (!is_required || known_overhead != 0 || mtu < 2 * around) return mtu;
+    return (mtu - around) / 4 * 4 - trailer;
+}
+
 void lower_to_fit(std::optional<unsigned>& mtu, unsigned underlay_mtu, unsigned headers) {
     const unsigned usable = std::min(underlay_mtu, 0xffffU);
     const unsigned fits = usable - std::min(usable, headers);
@@ -35,12 +43,20 @@ unsigned device_mtu(const config::Tunnel& tunnel, const Facts& facts, unsigned f
 
 unsigned fitting_mtu(const forward::Tunnel& tunnel, std::optional<unsigned> present) {
     std::optional<unsigned> measured, assumed;
+    // Any way may be that to a learned site too.
+    const bool has_protected_sites = tunnel.mapping && tunnel.settings->policy.ipsec;
     for_each_standing_locator(tunnel, [&](const forward::Peer*, const auto& treatment, const auto& locator) {
         const unsigned headers = overhead(tunnel, treatment, locator);
+        const bool is_required = has_protected_sites || treatment.policy.ipsec;
         for (const auto& path : locator.paths) {
-            if (path->way().mtu != 0) lower_to_fit(measured, path->narrowed(path->way().mtu), headers);
+            const forward::Way& way = path->way();
+            if (way.mtu == 0) continue;
+            const unsigned mtu =
+                expected_mtu(has_protected_sites && way.stays_on_host() ? ethernet_mtu : way.mtu,
+                             way.ipsec_overhead, is_required);
+            lower_to_fit(measured, path->narrowed(mtu), headers);
         }
-        lower_to_fit(assumed, ethernet_mtu, headers);
+        lower_to_fit(assumed, expected_mtu(ethernet_mtu, 0, is_required), headers);
     });
     if (!measured && present) return *present;
     if (!assumed)

@@ -68,6 +68,14 @@ struct DecodeOptions {
     dissect::Options reading;
 };
 
+struct ExportOptions {
+    /// "swanctl" or "nftables".
+    std::string format;
+    bool certificates = false;
+    /// Empty: the address that IKE is sent from.
+    std::string identity;
+};
+
 int run(const CommonOptions& common, const std::string& version);
 int check(const CommonOptions& common);
 int show(const CommonOptions& common, const ShowOptions& options);
@@ -77,6 +85,7 @@ int lookup(const CommonOptions& common, const LookupOptions& options);
 int capture(const CommonOptions& common, const CaptureOptions& options);
 int decode(const CommonOptions& common, const DecodeOptions& options);
 int doctor(const CommonOptions& common);
+int export_file(const CommonOptions& common, const ExportOptions& options);
 /// `scenario` is empty or "mapping".
 int demo(std::string_view scenario);
 

@@ -15,6 +15,7 @@ inline constexpr std::array<std::string_view, 2> ecn_mode_names{"normal", "compa
 inline constexpr std::array<std::string_view, 2> source_port_names{"flow", "fixed"};
 inline constexpr std::array<std::string_view, 4> log_level_names{"debug", "info", "warning", "error"};
 inline constexpr std::array<std::string_view, 2> algorithm_names{"sha1", "sha256"};
+inline constexpr std::array<std::string_view, 1> ipsec_names{"required"};
 
 /// Printed in place of a secret, and refused as one.
 inline constexpr std::string_view hidden_secret = "(hidden)";

@@ -31,6 +31,7 @@ enum class EcnMode : std::uint8_t { normal, compatibility };
 enum class SourcePort : std::uint8_t { flow, fixed };
 enum class LogLevel : std::uint8_t { debug, info, warning, error };
 enum class Algorithm : std::uint8_t { sha1, sha256 };
+enum class Ipsec : std::uint8_t { required };
 
 struct DscpPolicy {
     /// None: pipe for P=1 and uniform for P=0. A value or a map without a model means pipe.
@@ -102,6 +103,7 @@ struct Policy {
     bool locator_status = false;
     bool echo_nonce = false;
     std::optional<Signals> signals;
+    std::optional<Ipsec> ipsec;
     /// No key: the tunnel has `groups`, so a packet may have their shim.
     bool has_groups = false;
     bool operator==(const Policy&) const = default;
@@ -255,6 +257,7 @@ struct MapServer {
     std::vector<wire::IpAddress> listen;
     std::vector<Site> sites;
     Duration registration_timeout{180'000};
+    std::optional<Ipsec> ipsec;
     bool operator==(const MapServer&) const = default;
 };
 

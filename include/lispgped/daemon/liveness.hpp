@@ -62,6 +62,7 @@ private:
     const host::Carriers& carriers_;
     Hooks hooks_;
     ControlPort port_;
+    std::shared_ptr<const forward::Guard> guard_;
     host::NetworkWatch links_;
     mapping::Context context_;
     mapping::ControlPlane plane_;

@@ -4,6 +4,7 @@
 #include <mutex>
 
 #include "lispgped/datapath/worker.hpp"
+#include "lispgped/host/netlink/netlink.hpp"
 
 namespace lispgped::datapath {
 
@@ -15,11 +16,16 @@ public:
     void watch(const std::vector<std::shared_ptr<host::Listener>>& listeners);
     /// By their names in this network namespace.
     void watch(const std::map<std::string, const host::Device*>& devices);
+    /// The name of a host::GuardTable, or none. The one before must still exist.
+    void watch_guard(const std::string& table);
+    /// For a datagram that was taken from a socket and thrown away.
+    void count(forward::Drop drop);
     void add_to(forward::Totals& totals);
 
 private:
     void read_sockets();
     void read_devices();
+    void read_guard();
 
     struct Gauge {
         const host::Device* device = nullptr;
@@ -29,7 +35,9 @@ private:
     std::mutex mutex_;
     std::map<std::shared_ptr<host::Listener>, std::uint32_t> sockets_;
     std::map<std::string, Gauge, std::less<>> devices_;
-    std::uint64_t socket_drops_ = 0, device_drops_ = 0;
+    std::optional<host::Netlink> netfilter_;
+    std::string guard_;
+    std::uint64_t socket_drops_ = 0, device_drops_ = 0, refusals_ = 0, refusals_seen_ = 0;
 };
 
 }  // namespace lispgped::datapath

@@ -29,6 +29,7 @@
     X(ecn_not_ect, "ecn-not-ect", "the underlay marked congestion on a payload that cannot carry the mark")   \
     X(map_version, "map-version", "a map version in the header is stale, or newer than our own")              \
     X(group_policy, "group-policy", "the destination's group does not accept the source's")                   \
+    X(unprotected, "unprotected", "IPsec is required, and the datagram came or would have left without it")   \
     X(bad_device_packet, "bad-device-packet", "the device gave us a malformed packet")                        \
     X(no_route, "no-route", "no peer has this destination")                                                   \
     X(no_rloc, "no-rloc", "the peer has no RLOC to send to: a name has not resolved, or all are unused")      \

@@ -98,6 +98,8 @@ struct Facts {
     std::optional<Link> device;
     /// A running daemon has this tunnel, so the device should be there.
     bool is_running = false;
+    /// The tunnel or a peer requires IPsec, which this kernel cannot give.
+    bool lacks_esp = false;
     /// The link that `bridge` names.
     std::optional<Link> bridge;
     /// That bridge, or else one that the operator has put the device into.

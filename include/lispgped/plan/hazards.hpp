@@ -54,7 +54,11 @@ void add_vrf_hazards(const Facts& facts, Hazards& hazards);
 void add_local_hazards(const std::map<wire::IpAddress, Presence>& local, Hazards& hazards);
 void add_underlay_hazards(const forward::Tunnel& tunnel, const Facts& facts, Hazards& hazards);
 void add_route_hazards(const forward::Tunnel& tunnel, const Facts& facts, Hazards& hazards);
+void add_ipsec_hazards(const forward::Tunnel& tunnel, const Facts& facts, Hazards& hazards);
 void add_size_hazards(const forward::Tunnel& tunnel, const Facts& facts, Hazards& hazards);
+
+/// Only a daemon that saw the protection knows of this.
+Hazard lost_protection(const std::string& whom);
 
 /// Such as `RLOC 192.0.2.2 of peer paris`. Without a peer, it is of the mapping system.
 std::string describe(const forward::Peer* peer, const forward::Locator& locator);

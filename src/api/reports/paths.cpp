@@ -27,7 +27,15 @@ void add_state(Json& row, Json why, const forward::Path& path) {
     row["measured"] = path.verdict != forward::Path::Verdict::assumed;
 }
 
-Json path_rows(const forward::Locator& locator) {
+const char* protection_on(const forward::Path& path, const forward::Peer& peer) {
+    const forward::Way& way = path.way();
+    if (way.protection == forward::Protection::esp) return "protected";
+    if (way.protection == forward::Protection::pending) return "no-sa";
+    if (peer.treatment->policy.ipsec && !way.stays_on_host()) return "no-policy";
+    return way.protection == forward::Protection::lost && way.is_open() ? "lost" : "none";
+}
+
+Json path_rows(const forward::Peer& peer, const forward::Locator& locator) {
     Json rows = Json::array();
     for (const auto& path : locator.paths) {
         const auto& source = path->local ? path->local : path->way().source;
@@ -36,6 +44,7 @@ Json path_rows(const forward::Locator& locator) {
         add_state(row, why_down(*path), *path);
         const unsigned probed = path->probed_mtu;
         row["probed-mtu"] = probed != 0 ? Json(probed) : Json();
+        row["ipsec"] = protection_on(*path, peer);
         rows.push_back(std::move(row));
     }
     return rows;
@@ -62,7 +71,9 @@ Json report_locator(const forward::Peer& peer, const forward::Locator& locator) 
     add_state(row, why_down(locator), locator.path());
     const auto now = host::socket_path(locator.endpoint, locator.path().local, locator.path().way().domain);
     row["path-mtu"] = now ? Json(locator.path().narrowed(now->mtu)) : Json();
-    row["paths"] = path_rows(locator);
+    if (locator.path().way().protection == forward::Protection::pending) row["path-mtu"] = nullptr;
+    row["ipsec"] = protection_on(locator.path(), peer);
+    row["paths"] = path_rows(peer, locator);
     return row;
 }
 

@@ -7,6 +7,7 @@
 #include <algorithm>
 
 #include "lispgped/cli/configuration.hpp"
+#include "lispgped/cli/doctor/ipsec.hpp"
 #include "lispgped/cli/doctor/running.hpp"
 #include "lispgped/cli/views/terminal.hpp"
 #include "lispgped/cli/views/units.hpp"
@@ -76,7 +77,7 @@ void examine_daemon(const Patient& patient, Findings& findings) {
                  "the daemon has refused " + counted(count, "IPv6 datagram") + " with a zero UDP checksum",
                  "\"lispgped capture\" names the sender; make it send checksums, or set local and "
                  "zero-checksum: {accept: true} for it"});
-        } else if (reason == "socket-drop") {
+        } else if (reason == "socket-drop" && !is_policy_refusal(count)) {
             findings.push_back(
                 {Severity::warning, "socket-buffers",
                  "the kernel has dropped " + counted(count, "datagram") + " at the daemon's sockets",
@@ -113,6 +114,7 @@ int doctor(const CommonOptions& common) {
         examine_rising_drops(patient, ask_again, findings);
         examine_silence(patient, ask_again, findings);
     }
+    examine_ipsec(patient, findings);
     examine_group_refusals(patient, findings);
 
     std::ranges::stable_sort(findings, {}, &Finding::severity);

@@ -13,6 +13,7 @@
 #include "lispgped/host/netlink/taken.hpp"
 #include "lispgped/host/netlink/underlay.hpp"
 #include "lispgped/plan/device.hpp"
+#include "lispgped/plan/guard.hpp"
 #include "lispgped/plan/nesting.hpp"
 
 namespace lispgped::cli {
@@ -82,6 +83,9 @@ std::set<std::string> examine_network(const Patient& patient, Findings& findings
     lans.refresh();
     const plan::Guarded guarded = plan::guarded_by(tables);
     const std::set<wire::Prefix> suspects = rival_routes(netlink, tables);
+
+    const auto guard = std::make_shared<const forward::Guard>(plan::plan_guard(settings, tables));
+    for (forward::Tunnel& tunnel : tables.tunnels) tunnel.guard = guard;
 
     const std::set<std::string> running = running_tunnels(patient);
     std::set<std::string> devices;

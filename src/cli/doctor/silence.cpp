@@ -62,7 +62,9 @@ std::vector<Suspect> find_suspects(const Patient& patient, host::Netlink& netlin
             wire::Iid{tunnel.at("iid").is_null() ? 0 : tunnel.at("iid").get<std::uint32_t>()};
     std::vector<const Json*> peers;
     for (const Json& peer : overview.at("peers")) {
-        if (is_unanswered(peer, "sent-ago") && rloc_in_use(peer) != nullptr) peers.push_back(&peer);
+        const Json* rloc = is_unanswered(peer, "sent-ago") ? rloc_in_use(peer) : nullptr;
+        // Without a security association nothing leaves, and IPsec's check says so.
+        if (rloc != nullptr && rloc->value("ipsec", "") != "no-sa") peers.push_back(&peer);
     }
     std::ranges::stable_partition(peers, [](const Json* peer) { return is_unanswered(*peer, "asked-ago"); });
     std::vector<Suspect> suspects;
@@ -111,7 +113,8 @@ Finding judge(Suspect& suspect, host::Netlink& netlink) {
     const bool answers_probes =
         control == Response::answered || (rloc.at("measured") == true && rloc.at("state") == "up");
     const std::string open_port =
-        fmt::format("let UDP {} through the firewalls at both ends and between them", port);
+        fmt::format("let {}UDP {} through the firewalls at both ends and between them",
+                    rloc.value("ipsec", "") == "protected" ? "ESP and " : "", port);
 
     if (suspect.echo.response() == Response::answered) {
         return {is_owed ? Severity::warning : Severity::note, "data-port",

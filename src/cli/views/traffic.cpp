@@ -81,6 +81,19 @@ Cell state_cell(const Json& entry) {
     return {entry.value("measured", false) ? "up, measured" : "up", Style::good};
 }
 
+/// Last in a row, until draw_peers() knows whether any peer has to do with IPsec.
+Cell ipsec_cell(const Json& entry) {
+    const std::string state = entry.value("ipsec", "none");
+    return {state, state == "protected" ? Style::good : state == "none" ? Style::plain : Style::bad};
+}
+
+bool has_ipsec(const Json& peer) {
+    const auto says_so = [](const Json& entry) { return entry.value("ipsec", "none") != "none"; };
+    return std::ranges::any_of(peer.at("rlocs"), [&](const Json& rloc) {
+        return rloc.contains("paths") && std::ranges::any_of(rloc.at("paths"), says_so);
+    });
+}
+
 void add_path_rows(const Json& rloc, std::vector<Row>& rows) {
     if (!rloc.contains("paths") || rloc.at("paths").size() < 2) return;
     for (const Json& path : rloc.at("paths")) {
@@ -91,7 +104,8 @@ void add_path_rows(const Json& rloc, std::vector<Row>& rows) {
                         (path.at("chosen") == true ? "* from " : "  from ") + text_of(path.at("local")),
                         {},
                         state_cell(path),
-                        probed.is_null() ? "" : text_of(probed)});
+                        probed.is_null() ? "" : text_of(probed),
+                        ipsec_cell(path)});
     }
 }
 
@@ -125,13 +139,14 @@ std::vector<Row> rloc_rows(const Json& peer) {
                         rloc_text(rloc) + name,
                         text_of(rloc.at("priority")) + '/' + text_of(rloc.at("weight")),
                         state,
-                        text_of(rloc.at("path-mtu"))});
+                        text_of(rloc.at("path-mtu")),
+                        ipsec_cell(rloc)});
         add_path_rows(rloc, rows);
     }
     for (const Json& name : peer.at("unresolved")) {
-        rows.push_back({{}, {}, {}, text_of(name), {"-"}, {"unresolved", Style::bad}, {"-"}});
+        rows.push_back({{}, {}, {}, text_of(name), {"-"}, {"unresolved", Style::bad}, {"-"}, {"-"}});
     }
-    if (rows.empty()) rows.emplace_back(7);
+    if (rows.empty()) rows.emplace_back(8);
     return rows;
 }
 
@@ -188,20 +203,22 @@ std::string draw_peers(const Json& peers, Earlier earlier) {
     if (peers.empty()) return "No peers.\n";
     const TrafficCells traffic(earlier);
     std::vector<Row> rows;
+    const bool shows_ipsec = std::ranges::any_of(peers, has_ipsec);
     for (const Json& peer : peers) {
         std::vector<Row> own = rloc_rows(peer);
+        for (Row& row : own) row.resize(row.size() - (shows_ipsec ? 0 : 1));
         own[0][0] = text_of(peer.at("tunnel"));
         own[0][1] = {text_of(peer.at("name")), Style::bold};
         own[0][2] = text_of(peer.at("dialect"));
         traffic.append(own[0], peer);
         rows.insert(rows.end(), own.begin(), own.end());
     }
-    const auto columns =
-        TrafficCells::after({{"TUNNEL"}, {"PEER"}, {"DIALECT"}, {"RLOC"}, {"PRI/WT"}, {"STATE"}, {"PMTU"}});
+    std::vector<Column> columns{{"TUNNEL"}, {"PEER"}, {"DIALECT"}, {"RLOC"}, {"PRI/WT"}, {"STATE"}, {"PMTU"}};
+    if (shows_ipsec) columns.push_back({"IPSEC"});
     const char* caveat = std::ranges::any_of(peers, has_assumed_rloc)
                              ? "A plain \"up\" is assumed: only probes measure it.\n"
                              : "";
-    return draw_table(columns, rows) + caveat + draw_ioam(peers);
+    return draw_table(TrafficCells::after(columns), rows) + caveat + draw_ioam(peers);
 }
 
 }  // namespace lispgped::cli

@@ -2,6 +2,7 @@
 
 #include "lispgped/config/catalogue/parts.hpp"
 #include "lispgped/config/limits.hpp"
+#include "lispgped/config/names.hpp"
 
 namespace lispgped::config::catalogue {
 
@@ -17,6 +18,8 @@ std::vector<KeySet> map_server_keys() {
         {"sites", shape("site").by("name", limits::peers), "none", "Who may register, by name."},
         {"registration-timeout", time(100ms, 24h), "3m",
          "Forget a registration that is not renewed in this time, {range}."},
+        {"ipsec", choice(ipsec_names).or_none(), "none",
+         "`required`: messages are neither sent nor accepted outside IPsec."},
     };
 
     KeySet site{.name = "site",

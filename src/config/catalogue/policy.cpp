@@ -38,6 +38,8 @@ std::vector<KeySet> policy_keys() {
          "Send a datagram from the data port to each RLOC this often, {range}, to hold the way through a NAT "
          "or stateful firewall open. `auto` is `25s` with both `source-port: fixed` and `probe`, and "
          "otherwise `none`."},
+        {"ipsec", choice(ipsec_names).or_none(), "none",
+         "`required`: data and control messages are neither sent nor accepted outside IPsec."},
         {"locator-status", boolean(), "false",
          "Send and honour locator status bits. For closed networks only. Not with `draft-12`."},
         {"echo-nonce", boolean(), "false",

@@ -76,6 +76,7 @@ std::optional<MapServer> read_map_server(const Field& field) {
             server.sites.push_back(read_site(entry, owners));
         }
     }
+    section.read_optional("ipsec", server.ipsec, to_keyword);
     section.read("registration-timeout", server.registration_timeout, to_duration);
     return server;
 }

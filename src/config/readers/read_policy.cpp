@@ -174,6 +174,7 @@ Policy read_policy(const Section& section, Policy inherited, const TunnelDraft& 
     if (const auto keepalive = section.find("keepalive");
         keepalive && keepalive->is_unset() && keepalive->text() != "auto")
         policy.keepalive = Duration{0};
+    section.read_optional("ipsec", policy.ipsec, to_keyword);
     section.read("locator-status", policy.locator_status, to_boolean);
     section.read("echo-nonce", policy.echo_nonce, to_boolean);
     return policy;

@@ -39,6 +39,7 @@ Steward::Steward(boost::asio::io_context& io, datapath::Crew& crew, datapath::Dr
       usual_table_(usual_table),
       is_restart_(!store_.unclaimed().empty()),
       network_(netlink_),
+      warden_(io, store_, meter),
       ports_(crew.size(), store_),
       interfaces_(crew.size(), netlink_, store_),
       routing_(netlink_),
@@ -111,6 +112,7 @@ void Steward::converge(const config::Shared& settings, bool has_moved) {
     hear_names();
     if (has_moved) find_own_peers();
     forward::Tables tables = builder_.build(settings, news_, *tables_, std::chrono::steady_clock::now());
+    warden_.tighten(settings, tables, ports_.current(), listeners);
     touched.insert(news_.renamed.begin(), news_.renamed.end());
     // A peer that turns out to be this host loses its routes, though the settings are the same.
     for (const std::string& name : news_.renamed) records_[name].routed = {};
@@ -313,6 +315,7 @@ void Steward::shut_down() {
     staged_.clear();
     meter_.watch(std::vector<std::shared_ptr<host::Listener>>{});
     ports_.commit({}, attempts_);
+    warden_.remove();
     // A device takes its addresses and routes with it, but the kernel then walks all routes, once for each
     // device.
     constexpr std::size_t few_devices = 8;

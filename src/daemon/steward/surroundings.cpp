@@ -18,11 +18,15 @@ void Steward::follow_surroundings(boost::asio::io_context& io) {
     ipsec_changes_.emplace(
         io, host::watch_ipsec(),
         [this](const host::Reply& reply) {
+            warden_.hear(reply);
             if (!underlay_.doubt_ways_to(host::ipsec_destinations(reply))) return;
             bounds_.doubt_ipsec();
             schedule_repair();
         },
-        start_afresh);
+        [this] {
+            warden_.doubt_policies();
+            audit_soon();
+        });
     // Each change of the rules ends with a new generation.
     firewall_changes_.emplace(
         io, host::Netlink::if_available(NETLINK_NETFILTER, 1U << (NFNLGRP_NFTABLES - 1)),

@@ -189,6 +189,8 @@ Admission admit(const Tables& tables, const Arrival& arrival, wire::Bytes datagr
     const bool may_yet_be_known = tunnel.settings->source_check == SourceCheck::off || tunnel.mapping;
     admission.drop = admission.peer == nullptr && !may_yet_be_known ? Drop::unknown_source
                                                                     : header_fault(admission.header);
+    if (!admission.drop && tunnel.is_unguarded(admission.peer, arrival.source.address))
+        admission.drop = Drop::unprotected;
     return admission;
 }
 
@@ -203,6 +205,8 @@ Verdict examine(const Admission& admission, const Arrival& arrival, wire::Mutabl
     }
     if (!verdict.drop) verdict.drop = read_payload(admission, protocol, rest, verdict.payload);
     if (!verdict.drop) check_source(admission, arrival, verdict);
+    if (!verdict.drop && admission.tunnel->is_unguarded(verdict.peer, arrival.source.address))
+        verdict.drop = Drop::unprotected;
     if (!verdict.drop && arrival.zero_checksum && !accepts_zero_checksum(*admission.tunnel, verdict.peer)) {
         verdict.drop = Drop::zero_checksum;
     }

@@ -128,10 +128,16 @@ wire::MutableBytes Decapsulator::take_alike(const Admission& admission, const Ve
 }
 
 void Decapsulator::retry_held() {
+    // What is held may have come in clear, before that was forbidden.
+    const bool is_stricter =
+        std::exchange(tightenings_seen_, context_.tables->tightenings) != context_.tables->tightenings;
     held_.retry(context_.now.steady,
-                [this](const Arrival& arrival, wire::MutableBytes datagram, bool last_chance) {
+                [&](const Arrival& arrival, wire::MutableBytes datagram, bool last_chance) {
                     const Admission admission = admit(*context_.tables, arrival, datagram);
                     Verdict verdict = verdict_on(admission, arrival, datagram);
+                    if (is_stricter && admission.tunnel != nullptr && admission.tunnel->guard &&
+                        admission.tunnel->guard->covers(arrival.source.address, arrival.destination.port))
+                        verdict = {.drop = Drop::unprotected};
                     if (verdict.may_wait && !last_chance) return false;
                     conclude(admission, verdict, arrival, datagram);
                     return true;

@@ -6,6 +6,7 @@
 #include <linux/xfrm.h>
 
 #include <algorithm>
+#include <atomic>
 
 namespace lispgped::host {
 namespace {
@@ -52,6 +53,41 @@ std::optional<wire::Prefix> ipsec_destinations(const Reply& reply) {
         default:
             return std::nullopt;
     }
+}
+
+bool has_ipsec_policies() {
+    auto xfrm = Netlink::if_available(NETLINK_XFRM);
+    if (!xfrm) return false;
+    bool has_any = true;
+    Request request(XFRM_MSG_GETSPDINFO, 0, std::uint32_t{0});
+    xfrm->ask(request, [&](const Reply& reply) {
+        has_any =
+            read_struct<xfrmu_spdinfo>(reply.parts<std::uint32_t>().second.bytes(XFRMA_SPD_INFO)).outcnt != 0;
+    });
+    return has_any;
+}
+
+// The kernel builds an association before it looks for the one to replace, and there is none.
+bool may_have_esp() {
+    static std::atomic<bool> has_had{false};
+    if (has_had) return true;
+    auto xfrm = Netlink::if_available(NETLINK_XFRM);
+    if (!xfrm) return false;
+    xfrm_usersa_info association{};
+    association.family = AF_INET;
+    association.id.proto = IPPROTO_ESP;
+    association.id.spi = htonl(1);
+    // The name, the lengths of key and tag, and a key of zeros with its salt.
+    struct {
+        std::array<char, 64> name{"rfc4106(gcm(aes))"};
+        unsigned key_bits = 160, tag_bits = 128;
+        std::array<char, 20> key{};
+    } const cipher;
+    Request request(XFRM_MSG_UPDSA, 0, association);
+    request.put(XFRMA_ALG_AEAD, {reinterpret_cast<const std::uint8_t*>(&cipher), sizeof cipher});
+    const int error = xfrm->ask(request);
+    has_had = error == ESRCH;
+    return error != EPROTONOSUPPORT && error != ENOSYS;
 }
 
 std::optional<unsigned> ipsec_overhead(unsigned plain, unsigned by_socket) {

@@ -2,7 +2,9 @@
 
 #include <algorithm>
 
+#include "lispgped/host/netlink/ipsec.hpp"
 #include "lispgped/host/udp/socket.hpp"
+#include "lispgped/plan/guard.hpp"
 
 namespace lispgped::host {
 
@@ -60,6 +62,7 @@ plan::Facts Underlay::facts_for(const config::Tunnel& tunnel) {
     if (tunnel.bridge) facts.bridge = find_link(netlink_, *tunnel.bridge);
     for (const wire::IpAddress& local : tunnel.local)
         facts.local[local] = presence(local, domain_of(tunnel.underlay));
+    facts.lacks_esp = plan::requires_ipsec(tunnel) && !may_have_esp();
     facts.vrf = vrfs_.of_device(tunnel);
     if (tunnel.underlay.vrf) facts.underlay_vrf = vrfs_.by_name(*tunnel.underlay.vrf);
     note_bridge(tunnel);
@@ -120,6 +123,10 @@ bool Underlay::ask(const Question& question, Answer& answer) {
                     answer.reach ? &answer.reach->way() : nullptr);
         }
     }
+
+    if (way.protection == forward::Protection::none && answer.reach &&
+        answer.reach->way().protection != forward::Protection::none)
+        way.protection = forward::Protection::lost;
 
     const forward::Way& shared = *ways_.insert(std::move(way)).first;
     const Exit exit{shared.link, hop ? hop->gateway : std::nullopt, usual ? usual->source : std::nullopt,

@@ -19,7 +19,10 @@ void Underlay::measure(forward::Way& way, wire::Family family, const Link& out, 
     const bool keeps = !overhead || (plain < first_hop && *overhead != 0 && had != 0);
     way.ipsec_overhead = keeps ? had : *overhead;
     way.mtu = first_hop - std::min(first_hop - 1, way.ipsec_overhead);
-    way.path_mtu = by_socket.value_or(way.mtu);
+    // Without an association the route leads to a device that takes anything and delivers nothing.
+    if (by_socket && *by_socket != std::min(plain, 0xffffU) && has_ipsec_policies())
+        way.protection = *by_socket < plain ? forward::Protection::esp : forward::Protection::pending;
+    way.path_mtu = way.protection == forward::Protection::pending ? way.mtu : by_socket.value_or(way.mtu);
 }
 
 bool Underlay::doubt_ways_to(const std::optional<wire::Prefix>& destinations) {

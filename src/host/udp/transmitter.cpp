@@ -78,6 +78,26 @@ bool ask_path_mtu(forward::Path& path, forward::Time now) {
     return true;
 }
 
+// The guard gives the same error as the operator's firewall, and a policy or an association that is just
+// going gives various ones. So it is IPsec's fault unless the path is in IPsec yet.
+Drop drop_for(int error, const Envelope& envelope, forward::Time now) {
+    forward::Path& path = *envelope.path;
+    const forward::Way& way = path.way();
+    const auto& guard = envelope.tunnel->guard;
+    const Drop usual = drop_for(error);
+    const bool may_be_ipsec = usual == Drop::send_failed ||
+                              (usual == Drop::underlay_unreachable && error != ENETUNREACH && way.is_open());
+    if (!may_be_ipsec || !guard || !guard->covers(path.remote.address, path.remote.port)) return usual;
+    const bool is_protected = error != ESRCH && way.protection == forward::Protection::esp &&
+                              (now < path.mtu_until.load(relaxed) || ask_path_mtu(path, now)) &&
+                              path.mtu.load(relaxed) <= way.mtu;
+    return is_protected ? usual : Drop::unprotected;
+}
+
+bool is_unguarded(const Envelope& envelope) {
+    return envelope.tunnel->is_unguarded(envelope.peer, envelope.path->remote.address);
+}
+
 // Whether the path, as the kernel now knows it, is too narrow for the datagram.
 bool exceeds_path(forward::Path& path, const Datagram& datagram, forward::Time now) {
     const std::size_t size = datagram.size() + forward::underlay_overhead(path.remote.address.family());
@@ -137,7 +157,7 @@ UdpSocket* Transmitter::socket_for(const Envelope& envelope, const forward::Doma
 
 bool Transmitter::send_from_data_port(const Envelope& envelope, wire::Bytes octets) {
     const forward::Domain& domain = envelope.path->way().domain;
-    socket_ = data_port_for(envelope, domain);
+    socket_ = is_unguarded(envelope) ? nullptr : data_port_for(envelope, domain);
     return socket_ != nullptr && send_alone(envelope, {.head = octets}, {.domain = domain}) == 0;
 }
 
@@ -157,9 +177,9 @@ void Transmitter::send(forward::SendBatch& batch, forward::Time now) {
         const Envelope& envelope = train->envelope;
         const forward::Domain& domain = envelope.path->way().domain;
         UdpSocket* socket = socket_for(envelope, domain);
-        if (socket == nullptr) {
+        if (socket == nullptr || is_unguarded(envelope)) {
             for (Datagram* each = train->first; each != nullptr; each = each->next)
-                each->drop = Drop::underlay_unreachable;
+                each->drop = socket == nullptr ? Drop::underlay_unreachable : Drop::unprotected;
             continue;
         }
         const UdpSocket::Mode mode{envelope.peer->treatment->policy.zero_checksum.send, envelope.fragment,
@@ -183,14 +203,14 @@ bool Transmitter::can_fragment(forward::Path& path) const {
 
 // False if that is left to the routers on the way, which only IPv4 allows.
 bool Transmitter::send_in_own_fragments(Train& train) {
-    const bool can = can_fragment(*train.envelope.path);
+    const bool can = !train.envelope.peer->treatment->policy.ipsec && can_fragment(*train.envelope.path);
     if (!can && train.envelope.path->remote.address.is_ipv4()) return false;
     drain();
     for (Datagram* each = train.first; each != nullptr; each = each->next) {
         const int error =
             can ? fragmenter_.send(*socket_, train.envelope, *each, mode_.fragment_size) : EMSGSIZE;
         each->fragmented = true;
-        if (error != 0) each->drop = drop_for(error);
+        if (error != 0) each->drop = drop_for(error, train.envelope, now_);
     }
     return true;
 }
@@ -200,8 +220,9 @@ void Transmitter::queue(Train& train) {
     const std::uint32_t owed = path.singles_owed.load(relaxed);
     if (owed != 0)
         path.singles_owed.store(owed - std::min(owed, static_cast<std::uint32_t>(train.count)), relaxed);
-    // The kernel does not segment without checksums.
+    // The kernel does not segment without checksums, or into IPsec.
     if (train.count == 1 || !segmented_ || mode_.zero_checksum || owed != 0 ||
+        path.way().protection >= forward::Protection::pending ||
         now_ < path.send_singly_until.load(relaxed)) {
         for (Datagram* each = train.first; each != nullptr; each = each->next) queue(train, each, 1);
         return;
@@ -261,7 +282,7 @@ void Transmitter::drain() {
         } else {
             failed.train->sent = Train::Sent::singly;
             for (Datagram* each = failed.first; each != nullptr; each = each->next)
-                each->drop = drop_for(error);
+                each->drop = drop_for(error, failed.train->envelope, now_);
         }
     }
     queued_ = parts_used_ = 0;
@@ -292,7 +313,7 @@ void Transmitter::recover(Train& train, Datagram& datagram, int error) {
         if (datagram.fragmented)
             error = send_alone(envelope, datagram, {mode_.zero_checksum, true, 0, mode_.domain});
     }
-    if (error != 0) datagram.drop = drop_for(error);
+    if (error != 0) datagram.drop = drop_for(error, envelope, now_);
 }
 
 // Returns 0 or an errno value.

@@ -13,6 +13,7 @@ Hazards hazards_of(const forward::Tunnel& tunnel, const Facts& facts) {
     add_local_hazards(facts.local, hazards);
     add_underlay_hazards(tunnel, facts, hazards);
     add_route_hazards(tunnel, facts, hazards);
+    add_ipsec_hazards(tunnel, facts, hazards);
     add_size_hazards(tunnel, facts, hazards);
     for (Hazard& hazard : hazards)
         hazard.problem = fmt::format("tunnel {}: {}", tunnel.name(), hazard.problem);
@@ -25,6 +26,8 @@ Condition condition_of(const config::Tunnel& tunnel, const Facts& facts) {
     Hazards vrfs;
     add_vrf_hazards(facts, vrfs);
     if (!vrfs.empty()) return {waiting, vrfs.front().problem};
+    if (facts.lacks_esp && tunnel.policy.ipsec)
+        return {down, "IPsec is required, and this kernel has no ESP"};
     if (!facts.device->up) return {down, "its device has been set down"};
     if (tunnel.bridge && !facts.bridge)
         return {waiting, fmt::format("bridge {} does not exist", *tunnel.bridge)};

@@ -9,7 +9,7 @@ import pytest
 from harness import BINARY, run_cli
 
 ROOT = Path(__file__).parents[3]
-VERBS = ["run", "check", "show", "reload", "probe", "lookup", "capture", "decode", "doctor", "demo"]
+VERBS = ["run", "check", "show", "reload", "probe", "lookup", "capture", "decode", "doctor", "export", "demo"]
 SMALLEST = "tunnels:\n  blue:\n    peers:\n      paris: {rlocs: [192.0.2.2], prefixes: [10.2.0.0/16]}\n"
 
 

@@ -8,6 +8,7 @@
 #include "lispgped/daemon/steward/ports.hpp"
 #include "lispgped/daemon/steward/retired.hpp"
 #include "lispgped/daemon/steward/routing.hpp"
+#include "lispgped/daemon/steward/warden.hpp"
 #include "lispgped/datapath/crew.hpp"
 #include "lispgped/datapath/drop_meter.hpp"
 #include "lispgped/forward/tables/table_builder.hpp"
@@ -42,6 +43,7 @@ public:
     std::vector<plan::Condition> conditions() const;
     const std::vector<std::string>& offloads() const { return offloads_; }
     forward::Domain domain_of(const config::Tunnel& tunnel) { return underlay_.domain_of(tunnel.underlay); }
+    Warden& warden() { return warden_; }
     const host::Carriers& carriers() const { return underlay_.carriers(); }
 
 private:
@@ -98,6 +100,7 @@ private:
     host::Netlink netlink_;
     host::NetworkWatch network_;
     Attempts attempts_;
+    Warden warden_;
     Ports ports_;
     Interfaces interfaces_;
     Bridging bridging_{netlink_, store_};

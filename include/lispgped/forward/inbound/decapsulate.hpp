@@ -41,6 +41,7 @@ private:
     Context& context_;
     Coalescer coalescer_;
     Holding<Arrival> held_;
+    std::uint32_t tightenings_seen_ = 0;
 };
 
 }  // namespace lispgped::forward

@@ -10,6 +10,7 @@
 
 #include "lispgped/config/settings.hpp"
 #include "lispgped/forward/groups/groups.hpp"
+#include "lispgped/forward/tables/guard.hpp"
 #include "lispgped/forward/tables/kernel_routes.hpp"
 #include "lispgped/forward/tables/link_locals.hpp"
 #include "lispgped/forward/tables/path.hpp"
@@ -130,6 +131,8 @@ struct Tunnel {
     /// Of its outer packets.
     Domain domain;
     bool has_pinned_way = false;
+    /// Null unless something requires IPsec, in any tunnel.
+    std::shared_ptr<const Guard> guard;
     /// The indexes of its device and of the VRF that it is in; 0 for none.
     unsigned link = 0, vrf = 0;
     /// The device's.
@@ -166,6 +169,12 @@ struct Tunnel {
     /// with this port too is preferred.
     const Peer* peer_at(const wire::Endpoint& rloc) const;
     bool has_locator(const wire::Endpoint& rloc) const;
+    /// IPsec is required of that peer, or of a stranger if it is null; but the kernel lets this address pass
+    /// in clear, for a plain peer's sake.
+    bool is_unguarded(const Peer* peer, const wire::IpAddress& address) const {
+        return guard && (peer != nullptr ? peer->treatment : treatment)->policy.ipsec &&
+               guard->is_plain(address);
+    }
     bool has_vlan(wire::Vid vid) const { return vid == wire::Vid{0} || settings->vlans.contains(vid); }
     /// The IID that frames of this VLAN travel in; VID 0 gives the tunnel's own.
     std::optional<wire::Iid> iid_of(wire::Vid vid) const;
@@ -187,6 +196,10 @@ struct Tables {
     HashMap<std::uint64_t, std::vector<Entrance>> entrances;
     /// Every port that we send to.
     std::bitset<65536> rloc_ports;
+    /// That of each tunnel.
+    std::shared_ptr<const Guard> guard;
+    /// Rises whenever it comes to refuse more.
+    std::uint32_t tightenings = 0;
     std::shared_ptr<const Nesting> nesting = std::make_shared<Nesting>();
     /// Places in `tunnels`. The tunnels' settings own the names.
     HashMap<std::string_view, std::uint32_t> names;

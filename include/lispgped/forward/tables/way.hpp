@@ -33,6 +33,16 @@ private:
     std::atomic<std::uint32_t> word_{0};
 };
 
+/// What IPsec does with packets that take a way.
+enum class Protection : std::uint8_t {
+    none,
+    /// None, though there was.
+    lost,
+    /// A policy, and no security association: they go nowhere.
+    pending,
+    esp,
+};
+
 /// How packets leave. It never changes, and outlasts every table.
 struct Way {
     /// 0 without a route.
@@ -47,6 +57,7 @@ struct Way {
     /// Of the first hop, less IPsec's overhead; 0 if unknown.
     unsigned mtu = 0;
     unsigned ipsec_overhead = 0;
+    Protection protection = Protection::none;
     /// With what ICMP had taught the kernel when we asked.
     unsigned path_mtu = 0;
     /// Of `link`, and of the link that holds `source`. Null for one that does not matter.
@@ -60,6 +71,8 @@ struct Way {
     /// `link` is some program's tunnel, whose own packets we cannot keep out of ours.
     bool is_wrapped = false;
 
+    /// Linux gives the loopback device the first index.
+    bool stays_on_host() const { return link == 1; }
     bool has_carrier() const { return carrier == nullptr || carrier->is_up(); }
     bool is_open() const {
         return link != 0 && !loops && source && has_carrier() &&

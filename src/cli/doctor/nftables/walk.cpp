@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "lispgped/host/guard/guard_table.hpp"
+
 namespace lispgped::cli::nftables {
 namespace {
 
@@ -128,7 +130,8 @@ std::vector<const Chain*> chains_at(const Ruleset& ruleset, std::string_view hoo
     std::vector<const Chain*> found;
     const std::string own_family = packet.family == wire::Family::ipv4 ? "ip" : "ip6";
     for (const auto& [key, chain] : ruleset.chains) {
-        if (chain.hook != hook) continue;
+        // The daemon's own table has checks of its own, and may hold every peer.
+        if (chain.hook != hook || chain.table.starts_with(host::guard_table_prefix)) continue;
         const bool is_for_it = hook == "ingress" ? packet.in && chain.devices.contains(*packet.in)
                                                  : chain.family == "inet" || chain.family == own_family;
         if (is_for_it) found.push_back(&chain);
