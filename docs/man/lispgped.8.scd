@@ -28,10 +28,11 @@ configuration.
 	Validate a configuration, without privileges or side effects. With *--json*,
 	print it with defaults filled in and without secrets.
 
-*show* [_view_] [*--watch*]
+*show* [_view_] [*-t*|*--tunnel* _name_] [*-p*|*--peer* _name_] [*--watch*]
 	Print an overview, or one of *tunnels*, *peers*, *routes*, *macs*,
 	*mappings*, *drops*, *events* and *control*. *--watch* repeats every second,
-	with rates.
+	with rates. *--tunnel* and *--peer* narrow the view. The overview cuts long
+	lists to those in trouble and the busiest.
 
 *reload*
 	Make the daemon read its file again, and print what changed. If the file is

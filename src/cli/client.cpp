@@ -8,6 +8,7 @@
 
 #include <cstring>
 
+#include "lispgped/cli/views/progress.hpp"
 #include "lispgped/config/settings.hpp"
 
 namespace lispgped::cli {
@@ -40,7 +41,7 @@ Connection::Connection(const CommonOptions& common)
     }
 }
 
-Json Connection::ask(const api::Request& request) {
+Json Connection::ask(const api::Request& request, const std::string& activity) {
     const std::string line = request_line(request);
     if (line.size() > api::max_request_size) throw Failure(exit_usage, "the arguments are too long");
     // If this fails the daemon has hung up, and may have said why.
@@ -49,7 +50,9 @@ Json Connection::ask(const api::Request& request) {
     const auto patience = patience_for(request.command);
     auto deadline = std::chrono::steady_clock::now() + patience;
     std::size_t end = std::string::npos;
+    Progress progress(activity);
     while (end == std::string::npos) {
+        if (!activity.empty()) progress.tick();
         const std::size_t searched = received_.size();
         const Input input = receive(std::chrono::milliseconds(200));
         if (input == Input::ended) unreachable("it hung up without an answer");

@@ -87,10 +87,16 @@ Action declare_check(CLI::App& verb, Arguments& given) {
 }
 
 Action declare_show(CLI::App& verb, Arguments& given) {
+    const CLI::Validator not_empty(
+        [](const std::string& name) { return std::string(name.empty() ? "the name is empty" : ""); }, "");
     add_word(verb, "VIEW", given.show.view,
              "tunnels, peers, routes, macs, mappings, drops, events or control")
         ->check(one_of({"tunnels", "peers", "routes", "macs", "mappings", "drops", "events", "control"}));
     add_json(verb, given);
+    verb.add_option("-t,--tunnel", given.show.tunnel, "Only this tunnel")
+        ->type_name("NAME")
+        ->check(not_empty);
+    verb.add_option("-p,--peer", given.show.peer, "Only this peer")->type_name("NAME")->check(not_empty);
     verb.add_flag("--watch", given.show.watch, "Repeat every second, with rates");
     add_socket(verb, given);
     return [&] { return show(given.common, given.show); };

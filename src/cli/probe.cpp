@@ -31,7 +31,8 @@ std::string draw_probe(const Json& rlocs) {
 
 int probe(const CommonOptions& common, const ProbeOptions& options) {
     const Json rlocs = Connection(common).ask(
-        {.command = api::Command::probe, .tunnel = options.tunnel, .peer = options.peer});
+        {.command = api::Command::probe, .tunnel = options.tunnel, .peer = options.peer},
+        "probing each RLOC for its round trip and path MTU");
     if (common.json) {
         print_json(rlocs);
     } else {

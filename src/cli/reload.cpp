@@ -7,7 +7,8 @@
 namespace lispgped::cli {
 
 int reload(const CommonOptions& common) {
-    const Json result = Connection(common).ask({.command = api::Command::reload});
+    const Json result = Connection(common).ask({.command = api::Command::reload},
+                                               "reloading; Ctrl-C ends the wait, but not the reload");
     const Json& outcome = result.at("outcome");
     const int status = outcome == "applied" ? exit_done : outcome == "invalid" ? exit_usage : exit_failed;
     if (common.json) {

@@ -14,8 +14,11 @@ namespace {
 
 using WatchClock = std::chrono::steady_clock;
 
-Json fetch_view(const CommonOptions& common, const std::string& view) {
-    return Connection(common).ask({.command = api::Command::show, .view = view});
+Json fetch_view(const CommonOptions& common, const ShowOptions& options) {
+    return Connection(common).ask({.command = api::Command::show,
+                                   .view = options.view,
+                                   .tunnel = options.tunnel,
+                                   .peer = options.peer});
 }
 
 /// Draws over the last picture instead of clearing the screen first, which would flicker.
@@ -38,10 +41,11 @@ void wait_unless_interrupted(WatchClock::time_point until) {
     }
 }
 
-int watch_view(const CommonOptions& common, const std::string& view) {
+int watch_view(const CommonOptions& common, const ShowOptions& options) {
+    const std::string& view = options.view;
     catch_interrupts();
-    const bool on_screen = !common.json && can_redraw();
-    Json before = fetch_view(common, view);
+    const bool on_screen = !common.json && can_redraw(STDOUT_FILENO);
+    Json before = fetch_view(common, options);
     auto then = WatchClock::now();
     if (common.json) fmt::print("{}\n", api::to_text(before));
     // Rates need two reports; the first gap is short, so that there is soon something to see.
@@ -50,7 +54,7 @@ int watch_view(const CommonOptions& common, const std::string& view) {
         wait_unless_interrupted(WatchClock::now() + gap);
         if (interrupted()) return exit_done;
         try {
-            Json report = fetch_view(common, view);
+            Json report = fetch_view(common, options);
             const auto now = WatchClock::now();
             const Earlier earlier{&before, std::chrono::duration<double>(now - then).count()};
             if (on_screen) {
@@ -71,8 +75,8 @@ int watch_view(const CommonOptions& common, const std::string& view) {
 }  // namespace
 
 int show(const CommonOptions& common, const ShowOptions& options) {
-    if (options.watch) return watch_view(common, options.view);
-    const Json report = fetch_view(common, options.view);
+    if (options.watch) return watch_view(common, options);
+    const Json report = fetch_view(common, options);
     if (common.json) {
         print_json(report);
     } else {

@@ -18,8 +18,9 @@ public:
 
     explicit Connection(const CommonOptions& common);
 
-    /// Returns the result, or throws the daemon's error.
-    Json ask(const api::Request& request);
+    /// Returns the result, or throws the daemon's error. A terminal shows `activity` while the answer is
+    /// awaited.
+    Json ask(const api::Request& request, const std::string& activity = "");
 
     /// Adds to received(). Returns early on a signal.
     Input receive(std::chrono::milliseconds patience);

@@ -40,6 +40,8 @@ struct CommonOptions {
 struct ShowOptions {
     /// Empty: the overview.
     std::string view;
+    /// Empty: all.
+    std::string tunnel, peer;
     bool watch = false;
 };
 

@@ -57,7 +57,7 @@ private:
     void carry_out(const Request& request) {
         switch (request.command) {
             case Command::show:
-                return answer_result(report_view(backend_, request.view));
+                return answer_result(report_view(backend_, request));
             case Command::reload:
                 return start_reload();
             case Command::lookup:

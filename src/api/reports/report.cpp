@@ -8,14 +8,13 @@
 #include "lispgped/api/reports/groups.hpp"
 #include "lispgped/api/reports/kernel_routes.hpp"
 #include "lispgped/api/reports/paths.hpp"
+#include "lispgped/api/reports/scope.hpp"
 #include "lispgped/config/names.hpp"
 #include "lispgped/host/udp/fragmenter.hpp"
 #include "lispgped/plan/flaps.hpp"
 
 namespace lispgped::api {
 namespace {
-
-using Moment = std::shared_ptr<const Snapshot>;
 
 template <typename Value>
 Json or_null(const std::optional<Value>& value) {
@@ -71,10 +70,10 @@ Json tunnel_row(const forward::Tunnel& tunnel, const plan::Condition& condition)
     return row;
 }
 
-Stream tunnel_rows(Moment moment) {
+Stream tunnel_rows(Scope scope) {
     Commas commas;
-    for (const forward::Tunnel& tunnel : moment->tables->tunnels)
-        co_yield commas.before(tunnel_row(tunnel, moment->conditions[tunnel.index]));
+    for (const forward::Tunnel* tunnel : scope.tunnels())
+        co_yield commas.before(tunnel_row(*tunnel, scope.snapshot().conditions[tunnel->index]));
 }
 
 Json report_ioam(const forward::Peer& peer) {
@@ -113,11 +112,12 @@ Json peer_row(const forward::Tunnel& tunnel, const forward::Peer& peer) {
     return row;
 }
 
-Stream peer_rows(Moment moment) {
+Stream peer_rows(Scope scope) {
     Commas commas;
-    for (const forward::Tunnel& tunnel : moment->tables->tunnels) {
-        for (const forward::Peer& peer : tunnel.configured->peers)
-            co_yield commas.before(peer_row(tunnel, peer));
+    for (const forward::Tunnel* tunnel : scope.tunnels()) {
+        for (const forward::Peer& peer : tunnel->configured->peers) {
+            if (scope.has_peer(peer.name)) co_yield commas.before(peer_row(*tunnel, peer));
+        }
     }
 }
 
@@ -135,13 +135,21 @@ Json route_row(const forward::Tunnel& tunnel, const config::Peer& peer, const co
             {"si", or_null(path.si)}};
 }
 
-Stream route_rows(Moment moment) {
+Stream route_rows(Scope scope) {
     Commas commas;
-    for (const forward::Tunnel& tunnel : moment->tables->tunnels) {
-        for (const auto& entry : tunnel.configured->prefixes.entries())
-            co_yield commas.before(route_row(tunnel, entry));
-        for (KernelRouteRows rows(tunnel); rows.has_more();) co_yield commas.before(rows.next());
+    for (const forward::Tunnel* chosen : scope.tunnels()) {
+        const forward::Tunnel& tunnel = *chosen;
+        for (const auto& entry : tunnel.configured->prefixes.entries()) {
+            if (scope.has_peer(tunnel.configured->peers[entry.value].name))
+                co_yield commas.before(route_row(tunnel, entry));
+        }
+        for (KernelRouteRows rows(tunnel); rows.has_more();) {
+            const Json row = rows.next();
+            const std::string text = scope.has_row(row) ? commas.before(row) : "";
+            co_yield text;
+        }
         for (const config::Peer& peer : tunnel.settings->peers) {
+            if (!scope.has_peer(peer.name)) continue;
             for (const config::ServicePath& path : peer.paths)
                 co_yield commas.before(route_row(tunnel, peer, path));
         }
@@ -170,27 +178,32 @@ std::vector<forward::LearnedStation> learned_stations(const forward::Tunnel& tun
     return learned;
 }
 
-Stream station_rows(Moment moment) {
+Stream station_rows(Scope scope) {
     Commas commas;
-    for (const forward::Tunnel& tunnel : moment->tables->tunnels) {
+    for (const forward::Tunnel* chosen : scope.tunnels()) {
+        const forward::Tunnel& tunnel = *chosen;
         if (!tunnel.stations) continue;
         for (const config::Peer& peer : tunnel.settings->peers) {
+            if (!scope.has_peer(peer.name)) continue;
             for (const wire::MacAddress mac : peer.macs)
                 co_yield commas.before(station_row(tunnel, wire::Vid{}, mac, peer.name, std::nullopt));
         }
         for (const forward::LearnedStation& each : learned_stations(tunnel)) {
             const std::string& peer = tunnel.peer_by_id(each.peer)->name;
+            if (!scope.has_peer(peer)) continue;
             co_yield commas.before(
                 station_row(tunnel, each.station.vid, each.station.mac, peer, each.age.count()));
         }
     }
 }
 
-Stream mapping_rows(Backend& backend) {
+Stream mapping_rows(Backend& backend, Scope scope) {
     Commas commas;
     for (mapping::RowCursor cursor; cursor.part != mapping::RowCursor::Part::end;) {
         std::string text;
-        for (const Json& row : backend.mapping_rows(cursor)) text += commas.before(row);
+        for (const Json& row : backend.mapping_rows(cursor)) {
+            if (scope.has_row(row)) text += commas.before(row);
+        }
         co_yield text;
     }
 }
@@ -206,11 +219,11 @@ Json control_counters(const mapping::Counters& counters) {
             {"activities", by_name(mapping::activity_names, counters.activities)}};
 }
 
-Stream report_overview(Backend& backend, const Moment& moment) {
-    const About& about = moment->about;
+Stream report_overview(Backend& backend, const Scope& scope) {
+    const About& about = scope.snapshot().about;
     const forward::Totals totals = backend.totals();
     const ControlTotals control = backend.control_totals();
-    const auto& metrics = moment->metrics;
+    const auto& metrics = scope.snapshot().metrics;
     const auto uptime = std::chrono::steady_clock::now() - about.started;
     const Json daemon{
         {"version", about.version},
@@ -227,9 +240,9 @@ Stream report_overview(Backend& backend, const Moment& moment) {
         {"unforwarded-ipv4", host::unforwarded_packets(wire::Family::ipv4) - about.unforwarded_ipv4},
         {"unforwarded-ipv6", host::unforwarded_packets(wire::Family::ipv6) - about.unforwarded_ipv6},
         {"raw-fragments", host::Fragmenter().is_available()}};
-    return join(join(fmt::format(R"({{"daemon":{},"tunnels":[)", to_text(daemon)), tunnel_rows(moment),
+    return join(join(fmt::format(R"({{"daemon":{},"tunnels":[)", to_text(daemon)), tunnel_rows(scope),
                      R"(],"peers":[)"),
-                join("", peer_rows(moment),
+                join("", peer_rows(scope),
                      fmt::format(R"(],"drops":{},"events":{},"control":{}}})",
                                  to_text(by_name(forward::drop_names, totals.drops)),
                                  to_text(by_name(forward::event_names, totals.events)),
@@ -248,15 +261,16 @@ std::string some_names(const std::vector<Named>& all, NameOf name_of) {
 
 }  // namespace
 
-Stream report_view(Backend& backend, std::string_view view) {
-    const Moment moment = backend.snapshot();
+Stream report_view(Backend& backend, const Request& request) {
+    const std::string& view = request.view;
+    const Scope scope(backend.snapshot(), request);
     const auto array = [](Stream rows) { return join("[", std::move(rows), "]"); };
-    if (view.empty()) return report_overview(backend, moment);
-    if (view == "tunnels") return array(tunnel_rows(moment));
-    if (view == "peers") return array(peer_rows(moment));
-    if (view == "routes") return array(route_rows(moment));
-    if (view == "macs") return array(station_rows(moment));
-    if (view == "mappings") return array(mapping_rows(backend));
+    if (view.empty()) return report_overview(backend, scope);
+    if (view == "tunnels") return array(tunnel_rows(scope));
+    if (view == "peers") return array(peer_rows(scope));
+    if (view == "routes") return array(route_rows(scope));
+    if (view == "macs") return array(station_rows(scope));
+    if (view == "mappings") return array(mapping_rows(backend, scope));
     if (view == "drops") return just(to_text(by_name(forward::drop_names, backend.totals().drops)));
     if (view == "events") return just(to_text(by_name(forward::event_names, backend.totals().events)));
     if (view == "control") return just(to_text(control_counters(backend.control_totals().counters)));

@@ -19,12 +19,12 @@ std::string_view environment(const char* name) {
 
 }  // namespace
 
-bool can_redraw() {
-    return isatty(STDOUT_FILENO) != 0 && environment("TERM") != "dumb";
+bool can_redraw(int descriptor) {
+    return isatty(descriptor) != 0 && environment("TERM") != "dumb";
 }
 
 bool colour_wanted() {
-    static const bool wanted = can_redraw() && environment("NO_COLOR").empty();
+    static const bool wanted = can_redraw(STDOUT_FILENO) && environment("NO_COLOR").empty();
     return wanted;
 }
 

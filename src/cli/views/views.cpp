@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <span>
 
+#include "lispgped/cli/views/digest.hpp"
 #include "lispgped/cli/views/table.hpp"
 #include "lispgped/cli/views/units.hpp"
 #include "lispgped/forward/drop.hpp"
@@ -72,8 +73,9 @@ std::string draw_daemon(const Json& daemon) {
 
 std::string draw_overview(const Json& report, Earlier earlier) {
     std::string text = draw_daemon(report.at("daemon"));
-    text += '\n' + draw_tunnels(report.at("tunnels"), part_of(earlier, "tunnels"));
-    if (!report.at("peers").empty()) text += '\n' + draw_peers(report.at("peers"), part_of(earlier, "peers"));
+    text += '\n' + draw_some_tunnels(report.at("tunnels"), part_of(earlier, "tunnels"));
+    if (!report.at("peers").empty())
+        text += '\n' + draw_some_peers(report.at("peers"), part_of(earlier, "peers"));
     text += '\n' + draw_counters(drop_view, report.at("drops"), part_of(earlier, "drops"));
     if (report.at("control").is_null()) return text;
     const std::string refusals = draw_refusals(report.at("control"), part_of(earlier, "control"));

@@ -7,8 +7,8 @@
 // What the daemon says about itself. docs/cli.md lists the fields.
 namespace lispgped::api {
 
-/// A view of `show`, as JSON text; the empty name gives the overview. Throws BadRequest for no such view.
-Stream report_view(Backend& backend, std::string_view view);
+/// A view of `show`, as JSON text; the empty name gives the overview. Throws BadRequest.
+Stream report_view(Backend& backend, const Request& request);
 /// Where the tunnel would send to this address, and why, as JSON text. Throws BadRequest.
 Stream report_lookup(const Snapshot& snapshot, std::string_view tunnel, std::string_view address,
                      std::string_view source);

@@ -8,9 +8,9 @@ namespace lispgped::cli {
 
 enum class Style : std::uint8_t { plain, bold, faint, good, warning, bad };
 
-/// Standard output is a terminal that takes escape sequences.
-bool can_redraw();
-/// It is, and NO_COLOR is unset or empty.
+/// It is a terminal that takes escape sequences.
+bool can_redraw(int descriptor);
+/// Standard output is, and NO_COLOR is unset or empty.
 bool colour_wanted();
 
 /// With control characters and octets that are not UTF-8 written as \xNN, so that text from the
