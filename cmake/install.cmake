@@ -20,6 +20,8 @@ install(FILES etc/completions/lispgped.bash DESTINATION ${CMAKE_INSTALL_DATADIR}
         RENAME lispgped)
 install(FILES etc/completions/_lispgped DESTINATION ${LISPGPED_ZSH_DIR})
 install(FILES etc/lispgped.schema.json DESTINATION ${CMAKE_INSTALL_DATADIR}/lispgped)
+install(DIRECTORY etc/grafana etc/prometheus DESTINATION ${CMAKE_INSTALL_DATADIR}/lispgped)
+install(FILES etc/wireshark/lispgpe.lua DESTINATION ${CMAKE_INSTALL_LIBDIR}/wireshark/plugins)
 
 file(GLOB examples CONFIGURE_DEPENDS etc/*.yaml etc/*.conf)
 install(FILES ${examples} DESTINATION ${CMAKE_INSTALL_DOCDIR}/examples)

@@ -25,7 +25,7 @@ packages_for() {
     case $1 in
         build | demo) names=$compile ;;
         lint) names="$compile $unit $clang $lint" ;;
-        test) names="$compile $unit $clang $lint $net $bird $guest git libfaketime man-db strace zsh" ;;
+        test) names="$compile $unit $clang $lint $net $bird $guest git libfaketime man-db strace tshark zsh" ;;
         bench) names="$compile $unit $net fastd iperf3" ;;
         fuzz) names="$compile $unit $clang python3 python3-scapy" ;;
         soak) names="$compile $net" ;;

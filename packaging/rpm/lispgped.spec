@@ -38,7 +38,7 @@ reloaded, and the daemon restarted, without breaking connections.
 %autosetup
 
 %build
-%cmake -G Ninja -DCMAKE_BUILD_TYPE=Release
+%cmake -G Ninja -DCMAKE_BUILD_TYPE=Release -DCMAKE_INSTALL_LIBDIR=%{_lib}
 %cmake_build
 
 %install
@@ -71,6 +71,9 @@ echo 'u lispgped - "LISP-GPE tunnel daemon" - -' | systemd-sysusers --replace=%{
 %{_udevrulesdir}/90-lispgped.rules
 %{_prefix}/lib/systemd/network/10-lispgped.network
 %{_datadir}/lispgped
+%dir %{_libdir}/wireshark
+%dir %{_libdir}/wireshark/plugins
+%{_libdir}/wireshark/plugins/lispgpe.lua
 %{_datadir}/bash-completion/completions/lispgped
 %{_datadir}/zsh/site-functions/_lispgped
 %doc %{_docdir}/lispgped

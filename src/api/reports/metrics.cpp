@@ -81,6 +81,42 @@ std::string rloc_samples(Metric& metric, const std::string& labels, const forwar
     return lines;
 }
 
+/// A metric of each of a peer's paths that is probed. `number` gives an optional.
+template <typename Number>
+Series<forward::Peer> path_series(std::string_view name, std::string_view help, Number number) {
+    return {{name, help}, [number](Metric& metric, const std::string& labels, const forward::Peer& peer) {
+                std::set<const forward::Path*> seen;
+                std::string lines;
+                for (const forward::Locator& locator : peer.locators) {
+                    for (const auto& path : locator.paths) {
+                        const auto found = number(*path);
+                        if (path->probes_sent == 0 || !found || !seen.insert(path.get()).second) continue;
+                        lines += metric.sample(
+                            fmt::format("{},{},{}", labels, label("rloc", path->remote.to_string()),
+                                        label("local", path->local ? path->local->to_string() : "auto")),
+                            *found);
+                    }
+                }
+                return lines;
+            }};
+}
+
+void add_path_series(std::vector<Series<forward::Peer>>& all) {
+    using forward::Path;
+    all.push_back(path_series("path_up", "1 unless probes or routes show that the path is down.",
+                              [](const Path& path) { return std::optional(path.is_up() ? 1 : 0); }));
+    all.push_back(path_series("path_probes_sent_total", "RLOC probes sent.",
+                              [](const Path& path) { return std::optional(path.probes_sent.load()); }));
+    all.push_back(path_series("path_probes_answered_total", "RLOC probes that were answered.",
+                              [](const Path& path) { return std::optional(path.probes_answered.load()); }));
+    all.push_back(
+        path_series("path_round_trip_seconds", "Smoothed round trip of RLOC probes.", [](const Path& path) {
+            const bool is_known = path.probes_answered != 0 && path.verdict != Path::Verdict::down;
+            return is_known ? std::optional(std::chrono::duration<double>(path.round_trip.load()).count())
+                            : std::nullopt;
+        }));
+}
+
 std::vector<Series<forward::Peer>> peer_series() {
     using forward::PathReport;
     auto all = traffic_series<forward::Peer>("peer");
@@ -99,6 +135,7 @@ std::vector<Series<forward::Peer>> peer_series() {
     add_ioam("peer_ioam_jitter_seconds", "Smoothed change in one-way delay.",
              [](const PathReport& path) { return std::chrono::duration<double>(path.jitter).count(); });
     all.push_back({{"rloc_up", "1 unless the RLOC is known to be unreachable."}, rloc_samples});
+    add_path_series(all);
     return all;
 }
 
@@ -152,7 +189,13 @@ std::vector<Series<forward::Tunnel>> tunnel_series() {
     return all;
 }
 
-Stream tunnel_samples(std::shared_ptr<const forward::Tables> tables) {
+Stream tunnel_samples(std::shared_ptr<const Snapshot> snapshot) {
+    const auto& tables = snapshot->tables;
+    Metric up("tunnel_up", "1 unless the tunnel is down or waiting.");
+    for (const forward::Tunnel& tunnel : tables->tunnels) {
+        const int is_up = snapshot->conditions[tunnel.index].state == plan::Condition::State::up ? 1 : 0;
+        co_yield up.sample(label("tunnel", tunnel.name()), is_up);
+    }
     for (Series<forward::Tunnel>& each : tunnel_series()) {
         for (const forward::Tunnel& tunnel : tables->tunnels)
             co_yield each.samples(each.metric, label("tunnel", tunnel.name()), tunnel);
@@ -211,7 +254,7 @@ std::string daemon_samples(Backend& backend, const About& about) {
 Stream metrics_text(Backend& backend) {
     const auto snapshot = backend.snapshot();
     return join(just(daemon_samples(backend, snapshot->about)),
-                join(tunnel_samples(snapshot->tables), group_samples(snapshot->tables)));
+                join(tunnel_samples(snapshot), group_samples(snapshot->tables)));
 }
 
 }  // namespace lispgped::api

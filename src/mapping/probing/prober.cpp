@@ -18,6 +18,13 @@ unsigned longer_proof(unsigned proof, const config::Probe& settings) {
     return std::min(2 * std::max(proof, settings.misses), longest_proof * settings.misses);
 }
 
+void note_answer(forward::Path& path, std::chrono::nanoseconds round_trip) {
+    // As TCP smooths it (RFC 6298), but afresh after an outage.
+    const bool is_first = path.probes_answered == 0 || path.verdict == Verdict::down;
+    path.round_trip = is_first ? round_trip : (7 * path.round_trip.load() + round_trip) / 8;
+    ++path.probes_answered;
+}
+
 }  // namespace
 
 std::string path_label(const ProbeTarget& target, const forward::Path& path) {
@@ -44,6 +51,7 @@ void Prober::obey(Context& context, const ProbeOrder& order) {
         return schedule(*watch, context.now + order.delay);
     }
     order.path->verdict = Verdict::assumed;
+    order.path->probes_sent = order.path->probes_answered = 0;
     sizer_.forget(context, *order.path, watch->target.tunnel);
     for (const Sent& sent : watch->awaited) awaited_.erase(sent.nonce);
     due_.erase({watch->due, watch.get()});
@@ -61,6 +69,7 @@ bool Prober::on_reply(Context& context, std::uint64_t nonce) {
     Watch& watch = *found->second;
     awaited_.erase(found);
     const auto sent = std::ranges::find(watch.awaited, nonce, &Sent::nonce);
+    note_answer(*watch.path, context.now - sent->at);
     judge_answer(context, watch, sent->number);
     if (watch.path->is_up()) sizer_.consider(context, watch.path, watch.target, context.now - sent->at);
     watch.awaited.erase(sent);
@@ -131,6 +140,7 @@ void Prober::probe(Context& context, Watch& watch) {
 
     judge_silence(context, watch);
     watch.sent_at = context.now;
+    ++watch.path->probes_sent;
     watch.awaited.push_back({nonce, ++watch.sent, context.now});
     awaited_[nonce] = &watch;
     const auto late_ones =
