@@ -3,14 +3,19 @@ include(GNUInstallDirs)
 install(TARGETS lispgped)
 
 # The unit names the binary by its full path, which `cmake --install --prefix` can still change.
-install(CODE "
-  set(bindir \"${CMAKE_INSTALL_BINDIR}\")
-  cmake_path(ABSOLUTE_PATH bindir BASE_DIRECTORY \"\${CMAKE_INSTALL_PREFIX}\")
-  file(READ \"${PROJECT_SOURCE_DIR}/systemd/lispgped.service.in\" unit)
-  string(REPLACE [[@bindir@]] \"\${bindir}\" unit \"\${unit}\")
-  file(WRITE \"${PROJECT_BINARY_DIR}/lispgped.service\" \"\${unit}\")")
-# systemd and udev read lib/, whatever the distribution calls its library directory.
-install(FILES ${PROJECT_BINARY_DIR}/lispgped.service DESTINATION lib/systemd/system)
+function(install_unit name title file directory)
+  set(bindir @bindir@)
+  configure_file(systemd/lispgped.service.in ${name}.in @ONLY)
+  install(CODE "
+    set(bindir \"${CMAKE_INSTALL_BINDIR}\")
+    cmake_path(ABSOLUTE_PATH bindir BASE_DIRECTORY \"\${CMAKE_INSTALL_PREFIX}\")
+    configure_file([[${PROJECT_BINARY_DIR}/${name}.in]] [[${PROJECT_BINARY_DIR}/${name}]] @ONLY)")
+  # systemd and udev read lib/, whatever the distribution calls its library directory.
+  install(FILES ${PROJECT_BINARY_DIR}/${name} DESTINATION lib/systemd/system)
+endfunction()
+install_unit(lispgped.service "" lispgped lispgped)
+# Not inside /run/lispgped, which goes when lispgped.service stops.
+install_unit(lispgped@.service " %i" %i lispgped-%i)
 install(FILES systemd/lispgped.sysusers DESTINATION lib/sysusers.d RENAME lispgped.conf)
 install(FILES systemd/10-lispgped.network DESTINATION lib/systemd/network)
 install(FILES systemd/90-lispgped.rules DESTINATION lib/udev/rules.d)

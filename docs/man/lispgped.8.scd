@@ -6,7 +6,7 @@ lispgped - LISP-GPE tunnel daemon
 
 # SYNOPSIS
 
-*lispgped* [*--socket* _path_] _verb_ [_arguments_]
+*lispgped* [*-i* _name_] [*--socket* _path_] _verb_ [_arguments_]
 
 # DESCRIPTION
 
@@ -81,6 +81,10 @@ configuration.
 *-c*, *--config* _file_
 	The configuration.
 
+*-i*, *--instance* _name_
+	Use the file and the socket of *lispgped@*_name_*.service*, unless *-c* or
+	*--socket* says otherwise. May stand before or after the verb.
+
 *--socket* _path_
 	The control socket. May stand before or after the verb. For *run* and
 	*doctor* it replaces the file's *daemon.socket*.
@@ -123,6 +127,12 @@ configuration.
 
 _/etc/lispgped/lispgped.yaml_
 	The default configuration.
+
+_/etc/lispgped/lispgped.yaml.d/\*.yaml_
+	Its drop-ins.
+
+_/etc/lispgped/NAME.yaml_, _/run/lispgped-NAME/control_
+	The configuration and the control socket of an instance.
 
 _/run/lispgped/control_
 	The default control socket, open only to root and the daemon's user.

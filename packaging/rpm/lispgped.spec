@@ -57,9 +57,13 @@ echo 'u lispgped - "LISP-GPE tunnel daemon" - -' | systemd-sysusers --replace=%{
 
 %preun
 %systemd_preun lispgped.service
+if [ $1 -eq 0 ]; then
+    systemctl stop 'lispgped@*.service' || :
+    systemctl --no-reload disable lispgped@.service || :
+fi
 
 %postun
-%systemd_postun_with_restart lispgped.service
+%systemd_postun_with_restart lispgped.service 'lispgped@*.service'
 
 %files
 %dir %{_sysconfdir}/lispgped
@@ -67,6 +71,7 @@ echo 'u lispgped - "LISP-GPE tunnel daemon" - -' | systemd-sysusers --replace=%{
 %config(noreplace) %{_sysconfdir}/lispgped/lispgped.yaml
 %{_bindir}/lispgped
 %{_unitdir}/lispgped.service
+%{_unitdir}/lispgped@.service
 %{_sysusersdir}/lispgped.conf
 %{_udevrulesdir}/90-lispgped.rules
 %{_prefix}/lib/systemd/network/10-lispgped.network

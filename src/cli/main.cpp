@@ -4,6 +4,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cctype>
 #include <charconv>
 #include <cstdio>
 #include <cstring>
@@ -27,6 +28,8 @@ struct Arguments {
     DecodeOptions decode;
     ExportOptions exported;
     std::string scenario;
+    std::string instance;
+    std::optional<std::string> file;
 };
 
 using Action = std::function<int()>;
@@ -51,7 +54,30 @@ CLI::Validator one_of(const Texts& words) {
     return {check, ""};
 }
 
+void add_instance(CLI::App& verb, Arguments& given) {
+    const auto check = [](const std::string& name) {
+        const auto is_plain = [](unsigned char letter) {
+            return std::isalnum(letter) != 0 || letter == '-' || letter == '_' || letter == '.';
+        };
+        const bool is_valid = !name.empty() && name.size() <= 64 && std::ranges::all_of(name, is_plain);
+        return is_valid ? std::string()
+                        : fmt::format("\"{}\" is not 1 to 64 letters, digits, -, _ or .", name);
+    };
+    verb.add_option("-i,--instance", given.instance, "Use the file and socket of lispgped@NAME.service")
+        ->type_name("NAME")
+        ->check(CLI::Validator(check, ""))
+        ->take_last();
+}
+
+/// The same paths as in systemd/lispgped.service.in. Those that were given win.
+void fill_in_paths(Arguments& given) {
+    const std::string& name = given.instance;
+    if (!name.empty() && !given.common.socket) given.common.socket = "/run/lispgped-" + name + "/control";
+    given.common.file = given.file.value_or(name.empty() ? default_file : "/etc/lispgped/" + name + ".yaml");
+}
+
 void add_socket(CLI::App& verb, Arguments& given) {
+    add_instance(verb, given);
     verb.add_option_function<std::string>(
             "--socket", [&given](const std::string& path) { given.common.socket = path; },
             fmt::format("The daemon's control socket (default {})", config::default_socket))
@@ -60,9 +86,9 @@ void add_socket(CLI::App& verb, Arguments& given) {
 }
 
 void add_file(CLI::App& verb, Arguments& given) {
-    given.common.file = default_file;
-    verb.add_option("-c,--config", given.common.file,
-                    fmt::format("The configuration (default {})", default_file))
+    verb.add_option_function<std::string>(
+            "-c,--config", [&given](const std::string& path) { given.file = path; },
+            fmt::format("The configuration (default {})", default_file))
         ->type_name("FILE");
 }
 
@@ -83,6 +109,7 @@ Action declare_run(CLI::App& verb, Arguments& given) {
 Action declare_check(CLI::App& verb, Arguments& given) {
     add_file(verb, given);
     add_json(verb, given, "Print the effective configuration, with defaults filled in");
+    add_instance(verb, given);
     return [&] { return check(given.common); };
 }
 
@@ -177,6 +204,7 @@ Action declare_export(CLI::App& verb, Arguments& given) {
         ->required()
         ->check(one_of({"swanctl", "nftables"}));
     add_file(verb, given);
+    add_instance(verb, given);
     verb.add_flag("--certificates", given.exported.certificates,
                   "For swanctl: certificates, not a shared key");
     verb.add_option("--id", given.exported.identity, "For swanctl: our identity (default: our address)")
@@ -246,6 +274,7 @@ int dispatch(int count, char** words) {
     } catch (const CLI::ParseError& error) {
         return refuse_usage(app, error);
     }
+    fill_in_paths(given);
     if (action) return action();
     std::fputs(app.help().c_str(), stderr);
     return exit_usage;
