@@ -101,6 +101,17 @@ stage_old-build() {
     rm -rf "$tree"
 }
 
+# package_last_release DIRECTORY: its deb, built once. A checkout without history skips the tests that need it.
+package_last_release() {
+    compgen -G "$1/*.deb" >/dev/null && return
+    git cat-file -e "$last_release" || return 0
+    mkdir -p "$1/tree"
+    git archive "$last_release" | tar -x -C "$1/tree"
+    cp -rT "$1/tree/packaging/deb" "$1/tree/debian"
+    (cd "$1/tree" && DEB_BUILD_OPTIONS="noopt noautodbgsym" dpkg-buildpackage --build=binary --no-sign)
+    rm -rf "$1/tree"
+}
+
 stage_old() {
     [[ -e $old_binary ]] && export LISPGPED_LAST_RELEASE=$old_binary
     net_tests "$build/lispgped" 4 -m last_release

@@ -6,16 +6,17 @@ from pathlib import Path
 import pytest
 from container import Container, make_image, output
 from harness import Lab, daemon
+from operating import Connection, network, site
 
 BUILD = Path(__file__).parents[2] / "build"
+PACKAGES = Path(os.environ.get("LISPGPED_PACKAGES", BUILD / "packages")).resolve()
 
 
 def built(pattern):
     if os.geteuid() != 0:
         pytest.skip("needs root")
-    directory = Path(os.environ.get("LISPGPED_PACKAGES", BUILD / "packages")).resolve()
-    found = [path for path in directory.glob(pattern) if not path.name.endswith(".src.rpm")]
-    assert len(found) == 1, f"expected one {pattern} in {directory}: run ./dev package"
+    found = [path for path in PACKAGES.glob(pattern) if not path.name.endswith(".src.rpm")]
+    assert len(found) == 1, f"expected one {pattern} in {PACKAGES}: run ./dev package"
     return found[0]
 
 
@@ -27,6 +28,13 @@ def deb():
 @pytest.fixture(scope="session")
 def rpm():
     return built("lispgped-[0-9]*.rpm")
+
+
+@pytest.fixture(scope="session")
+def old_deb():
+    if not list((PACKAGES / "last-release").glob("*.deb")):
+        pytest.skip("./dev service-test builds the last release only from git's history")
+    return built("last-release/lispgped_*.deb")
 
 
 @pytest.fixture(scope="module")
@@ -60,8 +68,21 @@ def box(lab, hosts, deb):
         made.close()
 
 
+@pytest.fixture(scope="module")
+def connection(lab, hosts):
+    lab.daemon(hosts[1], site(2, 1))
+    made = Connection(*hosts)
+    yield made
+    made.closing.set()
+
+
+@pytest.fixture(scope="module")
+def untouched(hosts):
+    return network(hosts[0])
+
+
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_makereport(item):
     report = (yield).get_result()
     if report.failed and (running := item.funcargs.get("box")):
-        report.sections.append(("journal", running.run("journalctl -n 40 -u lispgped", check=False).stdout))
+        report.sections.append(("journal", running.run("journalctl -n 40 -u lispgp*", check=False).stdout))

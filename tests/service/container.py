@@ -38,14 +38,15 @@ class Container:
     def path(self, inside):
         return self.root / inside.lstrip("/")
 
-    def download_dependencies(self, deb):
-        """Fetches what the deb declares and the image lacks, since the container has no way out."""
+    def download_dependencies(self, package):
+        """Fetches what a package needs and the image lacks, since the container has no way out."""
         archives = self.path("/srv/dependencies")
+        shutil.rmtree(archives, ignore_errors=True)
         (archives / "partial").mkdir(parents=True)
         output("apt-get", "install", "--download-only", "--yes", "--no-install-recommends",
                "-o", f"Dir::State::status={self.path('/var/lib/dpkg/status')}",
                "-o", f"Dir::Cache::archives={archives}", "-o", "Dir::Cache::pkgcache=",
-               "-o", "APT::Sandbox::User=root", deb)
+               "-o", "APT::Sandbox::User=root", package)
         return [f"/srv/dependencies/{found.name}" for found in archives.glob("*.deb")]
 
     def boot(self):
@@ -82,9 +83,9 @@ class Container:
             f"{command}: status {done.returncode}\n{done.stdout}{done.stderr}"
         return done
 
-    def unit(self, name):
-        """One property of lispgped.service."""
-        return self.run(f"systemctl show lispgped --value --property {name}").stdout.strip()
+    def unit(self, name, unit="lispgped"):
+        """One property of a service."""
+        return self.run(f"systemctl show {unit} --value --property {name}").stdout.strip()
 
     def journal(self):
         """The daemon's own entries: (priority, message)."""
