@@ -11,8 +11,8 @@ packages_for() {
     local boost compile unit clang lint net bird guest package names
     # Debian 12's default Boost is older than ours.
     boost=$(by_release libboost1.81-dev libboost-dev)
-    compile="g++ cmake make ninja-build pkgconf scdoc $boost libc-ares-dev libcli11-dev libfmt-dev
-             libmnl-dev libpcap-dev libssl-dev libsystemd-dev libyaml-cpp-dev nlohmann-json3-dev"
+    compile="g++ cmake make ninja-build pkgconf scdoc $boost clang-16 libbpf-dev libc-ares-dev libcli11-dev
+             libfmt-dev libmnl-dev libpcap-dev libssl-dev libsystemd-dev libyaml-cpp-dev nlohmann-json3-dev"
     unit="doctest-dev librapidcheck-dev"
     clang="clang-16 libclang-rt-16-dev"
     lint="procps clang-format-16 clang-tidy-16 flake8 mypy shellcheck"

@@ -2,7 +2,7 @@
 # The builds, and the stages of ./dev test. Each stage's output is kept in build/logs/STAGE.log.
 : "${build:?}" "${jobs:?}" "${python:?}"
 
-stages=(style tidy release unit net-4 net-1 guest tsan-build tsan old-build old)
+stages=(style tidy release unit net-4 net-1 net-fast guest tsan-build tsan old-build old)
 logs=$build/logs
 # The commit of 0.1.0.
 last_release=968d62c857f217ace60c7139a7bd8bd630dfe41b
@@ -34,7 +34,8 @@ sources() {
 
 stage_style() {
     local failed=0 trees=(.ci dev etc include packaging scripts src tests tools)
-    sources include src tests tools -name '*.[ch]pp' | xargs clang-format-16 --dry-run -Werror || failed=1
+    sources include src tests tools -name '*.[ch]pp' -o -name '*.[ch]' |
+        xargs clang-format-16 --dry-run -Werror || failed=1
     sources "${trees[@]}" -type f | xargs grep -lE '^(#!.*(/| )(ba)?sh$|# shellcheck shell=)' |
         xargs shellcheck -x || failed=1
     sources "${trees[@]}" -name '*.py' | xargs "$python" -m flake8 || failed=1
@@ -49,6 +50,8 @@ stage_tidy() {
         xargs -d '\n' -n 1 -P "$jobs" clang-tidy-16 --quiet --config-file=.clang-tidy -p "$build/tidy"
     # Its test compiles it, so CMake does not know of it.
     clang-tidy-16 --quiet --config-file=.clang-tidy tests/net/datapath/count_allocations.cpp -- -std=c++20
+    clang-tidy-16 --quiet --config-file=.clang-tidy src/datapath/kernel/bpf/programs.c -- \
+        -target bpf -std=gnu11 -O2 -Iinclude -idirafter "/usr/include/$(g++ -print-multiarch)"
 }
 
 stage_release() {
@@ -73,6 +76,10 @@ stage_net-4() {
 
 stage_net-1() {
     net_tests "$build/lispgped" 1 -m 'not slow and not last_release'
+}
+
+stage_net-fast() {
+    LISPGPED_FAST_PATH=auto net_tests "$build/lispgped" 2 -m also_fast
 }
 
 stage_guest() {
@@ -206,7 +213,7 @@ run_every_stage() {
     (
         run_stage release
         run_in_order net-4 &
-        run_in_order net-1 guest
+        run_in_order net-1 net-fast guest
         wait
         until [[ -e $logs/tsan-build.result ]]; do sleep 1; done
         run_in_order tsan

@@ -63,6 +63,9 @@ Under *daemon*.
 *offload* (default: *auto*)
 	*auto* uses each kernel offload that works. *off* moves one packet for each system call.
 
+*fast-path* (default: *off*)
+	*auto* keeps plain traffic in the kernel, where it can. A change needs a restart.
+
 *metrics* (default: none)
 	Serve Prometheus text at */metrics* on this address and port, such as *127.0.0.1:9341* or *[::1]:9341*. There is no authentication.
 

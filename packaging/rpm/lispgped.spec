@@ -9,11 +9,13 @@ Source0:        %{name}-%{version}.tar.gz
 
 BuildRequires:  boost-devel >= 1.81
 BuildRequires:  c-ares-devel
+BuildRequires:  clang
 BuildRequires:  cli11-devel
 BuildRequires:  cmake >= 3.22
 BuildRequires:  fmt-devel
 BuildRequires:  gcc-c++
 BuildRequires:  json-devel
+BuildRequires:  libbpf-devel
 BuildRequires:  libmnl-devel
 BuildRequires:  libpcap-devel
 BuildRequires:  ninja-build

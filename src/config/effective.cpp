@@ -150,6 +150,7 @@ json daemon_json(const Daemon& daemon) {
             {"log-ecn", daemon.log_ecn},
             {"workers", json_or("auto", daemon.workers)},
             {"offload", daemon.offload ? "auto" : "off"},
+            {"fast-path", daemon.fast_path ? "auto" : "off"},
             {"metrics", json_or(nullptr, daemon.metrics, as_text)}};
 }
 

@@ -161,6 +161,8 @@ std::vector<std::string> Daemon::changes_that_need_restart(const config::Daemon&
     std::vector<std::string> refusals;
     if (next.workers != settings_.daemon.workers && worker_count(next) != about_.workers)
         refusals.emplace_back("daemon.workers: changing this needs a restart");
+    if (next.fast_path != settings_.daemon.fast_path)
+        refusals.emplace_back("daemon.fast-path: changing this needs a restart");
     if (next.socket != settings_.daemon.socket && !has_socket_flag_)
         refusals.emplace_back("daemon.socket: changing this needs a restart");
     if (StateKeeper::directory_of(next) != StateKeeper::directory_of(settings_.daemon))
@@ -223,6 +225,7 @@ std::string Daemon::status() const {
 }
 
 std::shared_ptr<const api::Snapshot> Daemon::snapshot() const {
+    steward_.fast_path().collect();
     const std::lock_guard lock(snapshot_mutex_);
     return snapshot_;
 }
@@ -231,6 +234,7 @@ forward::Totals Daemon::totals() {
     forward::Totals totals;
     for (const auto& worker : crew_.workers()) worker->counters().add_to(totals);
     meter_.add_to(totals);
+    steward_.fast_path().add_to(totals);
     return totals;
 }
 

@@ -10,6 +10,7 @@
 
 #include "lispgped/config/load.hpp"
 #include "lispgped/daemon/log.hpp"
+#include "lispgped/host/capabilities.hpp"
 #include "lispgped/host/doorbell.hpp"
 #include "lispgped/host/signals.hpp"
 
@@ -44,6 +45,8 @@ std::optional<config::Settings> read_first_settings(const std::string& path) {
     // An earlier process has left devices and rules, and only a daemon that has started can remove those.
     if (std::getenv("LISTEN_FDS") == nullptr) early_stop.emplace();
     config::Loaded loaded = config::load_file(path);
+    // Before the log's thread starts, as each thread has capabilities of its own.
+    if (!loaded.settings || !loaded.settings->daemon.fast_path) host::drop_fast_path_capabilities();
     for (const std::string& error : loaded.errors) log::write_unmarked(error);
     for (const std::string& warning : loaded.warnings) log::write_unmarked(warning);
     return std::move(loaded.settings);

@@ -2,9 +2,12 @@
 
 namespace lispgped::datapath {
 
-void Crew::start() {
-    while (workers_.size() < size_)
-        workers_.push_back(std::make_unique<Worker>(static_cast<unsigned>(workers_.size()), size_, summons_));
+void Crew::start(bool shares_ports) {
+    while (workers_.size() < size_) {
+        workers_.push_back(std::make_unique<Worker>(static_cast<unsigned>(workers_.size()), size_, summons_,
+                                                    shares_ports,
+                                                    workers_.empty() ? nullptr : workers_.front().get()));
+    }
 }
 
 void Crew::stop() {
@@ -15,6 +18,13 @@ void Crew::stop() {
 void Crew::install(Wiring wiring) {
     const std::lock_guard lock(mutex_);
     wiring.observers = wiring_->observers;
+    hand_over(std::move(wiring));
+}
+
+void Crew::set_listeners(std::vector<std::shared_ptr<host::Listener>> listeners) {
+    const std::lock_guard lock(mutex_);
+    Wiring wiring = *wiring_;
+    wiring.listeners = std::move(listeners);
     hand_over(std::move(wiring));
 }
 

@@ -34,11 +34,13 @@ std::size_t lanes_for(unsigned workers) {
 
 class Worker::Loop final : forward::Io {
 public:
-    Loop(unsigned index, unsigned count, Summons& summons)
-        : summons_(summons), worker_count_(count), transmitter_(lanes_for(count)) {
+    Loop(unsigned index, unsigned count, Summons& summons, std::size_t lanes, const Loop* model)
+        : summons_(summons),
+          worker_count_(count),
+          transmitter_(lanes, model != nullptr ? &model->transmitter_ : nullptr) {
         context.worker = index;
         context.silent_hosts = &summons.silent_hosts;
-        context.lanes = lanes_for(count);
+        context.lanes = lanes;
         thread_ = std::thread([this] { io_.run(); });
         pthread_setname_np(thread_.native_handle(), ("worker-" + std::to_string(index)).c_str());
     }
@@ -71,6 +73,8 @@ public:
         retry_waiting();
     }
 
+    const host::Transmitter& transmitter() const { return transmitter_; }
+
     forward::Context context{*this};
     boost::lockfree::spsc_queue<forward::Query, boost::lockfree::capacity<1024>> queries;
 
@@ -99,7 +103,7 @@ private:
         std::vector<host::UdpSocket*> listening;
         for (const auto& listener : wiring.listeners) {
             const auto sockets = listener->sockets();
-            listening.push_back(&sockets[context.worker]);
+            if (!listener->is_stand_in()) listening.push_back(&sockets[context.worker]);
             for (std::size_t index = context.worker; index < sockets.size(); index += worker_count_) {
                 watch(sockets_, &sockets[index], sockets[index].fd()).socket = &sockets[index];
             }
@@ -264,8 +268,9 @@ private:
     std::thread thread_;
 };
 
-Worker::Worker(unsigned index, unsigned count, Summons& summons)
-    : loop_(std::make_unique<Loop>(index, count, summons)),
+Worker::Worker(unsigned index, unsigned count, Summons& summons, bool shares_ports, const Worker* first)
+    : loop_(std::make_unique<Loop>(index, count, summons, lanes_for(shares_ports ? 1 : count),
+                                   shares_ports && first != nullptr ? first->loop_.get() : nullptr)),
       host_watch_(index == 0 ? std::make_unique<HostWatch>(summons.silent_hosts) : nullptr) {}
 
 Worker::~Worker() = default;
@@ -283,6 +288,10 @@ std::future<void> Worker::ping() {
 std::optional<forward::Query> Worker::take_query() {
     forward::Query query;
     return loop_->queries.pop(query) ? std::optional(query) : std::nullopt;
+}
+
+std::vector<std::uint16_t> Worker::source_ports(wire::Family family) const {
+    return loop_->transmitter().source_ports(family);
 }
 
 const forward::Counters& Worker::counters() const {

@@ -2,8 +2,16 @@
 
 namespace lispgped::forward {
 
+void Traffic::add_kernels(const TrafficTotals& news) {
+    kernels_.tx_packets.add(news.tx_packets);
+    kernels_.tx_bytes.add(news.tx_bytes);
+    kernels_.rx_packets.add(news.rx_packets);
+    kernels_.rx_bytes.add(news.rx_bytes);
+}
+
 TrafficTotals Traffic::totals() const {
-    TrafficTotals sum;
+    TrafficTotals sum{kernels_.tx_packets.read(), kernels_.tx_bytes.read(), kernels_.rx_packets.read(),
+                      kernels_.rx_bytes.read()};
     for (const Share& share : shares_) {
         sum.tx_packets += share.tx_packets.read();
         sum.tx_bytes += share.tx_bytes.read();

@@ -20,10 +20,10 @@ from harness.namespace import leave_host_network  # noqa: E402
 import paths  # noqa: E402
 import plot  # noqa: E402
 import report  # noqa: E402
-from rows import MEASURED_ONCE, MEASURES, PATHS, ROWS  # noqa: E402
+from rows import FAST, MEASURED_ONCE, MEASURES, PATHS, ROWS, US  # noqa: E402
 
 KEYS = list(dict.fromkeys(row.key for row in ROWS))
-RIVALS = ["bare", "kernel", "fastd"]
+CONTENDERS = ["bare", "kernel", "fastd", FAST, US]
 
 
 def some_of(known):
@@ -43,7 +43,8 @@ def positive(text):
 def parse_options():
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
     parser.add_argument("--rows", type=some_of(KEYS), default=KEYS, help=f"some of {','.join(KEYS)}")
-    parser.add_argument("--without", type=some_of(RIVALS), default=[], help=f"some of {','.join(RIVALS)}")
+    parser.add_argument("--without", type=some_of(CONTENDERS), default=[],
+                        help=f"some of {','.join(CONTENDERS)}")
     parser.add_argument("--rounds", type=positive, default=5, help="default 5")
     parser.add_argument("--seconds", type=positive, default=2, help="of each measurement; default 2")
     parser.add_argument("--json", type=pathlib.Path, default=BINARY.with_name("bench.json"), metavar="FILE",

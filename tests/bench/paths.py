@@ -5,6 +5,7 @@ import re
 import subprocess
 
 from harness import Namespace, wait_until
+from harness.fast_path import ON, assert_fast
 
 # Fits a 1500-octet underlay with the longest headers measured here, IPv6's.
 MTU = 1440
@@ -58,6 +59,15 @@ def kernel(lab, underlay):
     return Path(near, far).checked()
 
 
+def kernel_ipv6(lab):
+    near, far = hosts(lab)
+    for own, other, host in [(1, 2, near), (2, 1, far)]:
+        host.ip("link add g type vxlan gpe external dstport 4341", f"link set g mtu {MTU} up",
+                f"address add fd00:{own}::1/64 dev g nodad",
+                f"route add fd00:{other}::/64 encap ip6 id 100 dst 2001:db8::{other} csum dev g")
+    return Path(near, far, "fd00:2::1").checked()
+
+
 def fastd(lab, underlay):
     near, far = hosts(lab, kind=underlay)
     keys = [re.findall(r"\b[0-9a-f]{64}\b", host.run("fastd --generate-key").stdout) for host in (near, far)]
@@ -79,17 +89,22 @@ def tunnel(address, rloc, prefix, **keys):
                                  **keys}}}
 
 
-def joined(lab, underlay, near_config, far_config, address=FAR):
+def joined(lab, underlay, near_config, far_config, address=FAR, fast=False):
     near, far = hosts(lab, kind=underlay)
-    return Path(near, far, address, (lab.daemon(near, near_config), lab.daemon(far, far_config))).checked()
+    daemons = tuple(lab.daemon(host, {**config, "daemon": ON if fast else {}})
+                    for host, config in [(near, near_config), (far, far_config)])
+    for daemon in daemons if fast else ():
+        assert_fast(daemon)
+    return Path(near, far, address, daemons).checked()
 
 
 def far_tunnel(**keys):
     return tunnel(f"{FAR}/32", "192.0.2.1", f"{NEAR}/32", **keys)
 
 
-def lispgped(lab, underlay="veth", **keys):
-    return joined(lab, underlay, tunnel(f"{NEAR}/32", "192.0.2.2", FAR_NETWORK, **keys), far_tunnel(**keys))
+def lispgped(lab, underlay="veth", fast=False, **keys):
+    return joined(lab, underlay, tunnel(f"{NEAR}/32", "192.0.2.2", FAR_NETWORK, **keys), far_tunnel(**keys),
+                  fast=fast)
 
 
 def lispgped_groups(lab, count):
@@ -111,9 +126,9 @@ def lispgped_joining_udp(lab):
     return path
 
 
-def lispgped_ipv6(lab):
+def lispgped_ipv6(lab, fast=False):
     return joined(lab, "veth", tunnel("fd00:1::1/64", "2001:db8::2", "fd00:2::/64"),
-                  tunnel("fd00:2::1/64", "2001:db8::1", "fd00:1::/64"), "fd00:2::1")
+                  tunnel("fd00:2::1/64", "2001:db8::1", "fd00:1::/64"), "fd00:2::1", fast)
 
 
 def lispgped_tap(lab):
@@ -134,12 +149,12 @@ def many_peers(count):
     return {"tunnels": {"blue": {"iid": 100, "mtu": MTU, "addresses": [f"{NEAR}/32"], "peers": peers}}}
 
 
-def lispgped_many(lab, count):
-    return joined(lab, "veth", many_peers(count), far_tunnel())
+def lispgped_many(lab, count, fast=False):
+    return joined(lab, "veth", many_peers(count), far_tunnel(), fast=fast)
 
 
-def lispgped_one(lab, **keys):
+def lispgped_one(lab, fast=False, **keys):
     """One peer with one prefix, which takes the same flows."""
     config = many_peers(1)
     config["tunnels"]["blue"]["peers"]["p0"].update(prefixes=[FAR_NETWORK], **keys)
-    return joined(lab, "veth", config, far_tunnel())
+    return joined(lab, "veth", config, far_tunnel(), fast=fast)

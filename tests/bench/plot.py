@@ -2,11 +2,13 @@
 from xml.sax.saxutils import escape
 
 from report import number
-from rows import US
+from rows import FAST, US
 
 PLOTTED = [("tcp", "Gbit/s"), ("wire", "Gbit/s"), ("segments", "Gbit/s"), ("small", "kpacket/s")]
-LABELS = {"bare": "no tunnel", "kernel": "kernel VXLAN-GPE", "fastd": "fastd, null"}
-WIDTH, HEIGHT, LABEL_WIDTH, BAR_WIDTH, PITCH = 430, 150, 135, 230, 26
+LABELS = {"bare": "no tunnel", "kernel": "kernel VXLAN-GPE", "fastd": "fastd, null",
+          FAST: "lispgped, fast path"}
+COLOURS = {US: "#2b7bd3", FAST: "#174a85"}
+WIDTH, HEIGHT, LABEL_WIDTH, BAR_WIDTH, PITCH = 440, 176, 145, 230, 26
 
 
 def text(x, y, words, attributes=""):
@@ -21,7 +23,7 @@ def panel(row):
         low, high = (LABEL_WIDTH + figures[end] * scale for end in ("min", "max"))
         yield text(LABEL_WIDTH - 8, middle + 4, LABELS.get(name, name), 'text-anchor="end"')
         yield (f'<rect x="{LABEL_WIDTH}" y="{middle - 9}" width="{figures["median"] * scale:.1f}" '
-               f'height="18" fill="{"#2b7bd3" if name == US else "#b9c0c8"}"/>')
+               f'height="18" fill="{COLOURS.get(name, "#b9c0c8")}"/>')
         yield f'<path d="M{low:.1f} {middle}H{high:.1f}" stroke="#222"/>'
         yield text(high + 6, middle + 4, number(figures["median"]))
 

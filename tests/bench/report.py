@@ -11,7 +11,7 @@ def summary(samples):
 
 
 def judged(target, series):
-    value = series[US]["max" if target.worst else "median"]
+    value = series[target.by]["max" if target.worst else "median"]
     if target.of:
         value /= series[target.of]["median"]
     if target.most == math.inf:
@@ -20,14 +20,16 @@ def judged(target, series):
         bounds = f"at most {target.most:g}"
     else:
         bounds = f"{target.least:g} to {target.most:g}"
-    return {"of": target.of, "bounds": bounds, "value": value, "met": target.least <= value <= target.most}
+    return {"by": target.by, "of": target.of, "bounds": bounds, "value": value,
+            "met": target.least <= value <= target.most}
 
 
 def reported(row, samples):
     """`samples` maps a trial to its figures, one dict for each round."""
     series = {name: summary([figures[trial.figure or row.unit] for figures in samples[trial]])
               for name, trial in row.series.items() if trial in samples}
-    targets = [judged(target, series) for target in row.targets if {US, target.of or US} <= set(series)]
+    targets = [judged(target, series) for target in row.targets
+               if {target.by, target.of or target.by} <= set(series)]
     return {"key": row.key, "title": row.title, "unit": row.unit, "series": series, "targets": targets}
 
 
@@ -48,7 +50,8 @@ def table(report):
     """Markdown that is also aligned. A row takes a line for each series."""
     lines = [["work", "unit", "by", "median (min-max)", "target"]]
     for row in report["rows"]:
-        verdicts = {target["of"] or US: verdict(target) for target in row["targets"]}
+        verdicts = {(target["by"] == US and target["of"]) or target["by"]: verdict(target)
+                    for target in row["targets"]}
         for index, (name, figures) in enumerate(row["series"].items()):
             heading = ["", ""] if index else [row["title"], row["unit"]]
             lines.append([*heading, name, spread(figures), verdicts.get(name, "")])

@@ -8,15 +8,17 @@ import mapped
 import measures
 import paths
 
-US = "lispgped"
+US, FAST = "lispgped", "fast path"
 RATE_MBIT = 200
 MANY = 10_000
 
 PATHS = {
     **{f"{name} {underlay}": partial(make, underlay=underlay) for underlay in ("veth", "wire")
        for name, make in [("bare", paths.bare), ("kernel", paths.kernel), ("fastd", paths.fastd),
-                          (US, paths.lispgped)]},
+                          (US, paths.lispgped), (FAST, partial(paths.lispgped, fast=True))]},
     "ipv6": paths.lispgped_ipv6,
+    "fast ipv6": partial(paths.lispgped_ipv6, fast=True),
+    "kernel ipv6": paths.kernel_ipv6,
     "tap": paths.lispgped_tap,
     "joining": paths.lispgped_joining_udp,
     "shim": partial(paths.lispgped, shims=[{"protocol": 0xFE, "type": 1, "data": "c0ffee00"}]),
@@ -28,6 +30,8 @@ PATHS = {
     # The kernel does not segment without checksums, so each packet takes a send, as it must to many peers.
     "one, singly": partial(paths.lispgped_one, **{"zero-checksum": {"send": True}}),
     "many peers": partial(paths.lispgped_many, count=MANY),
+    "fast, one peer": partial(paths.lispgped_one, fast=True),
+    "fast, many peers": partial(paths.lispgped_many, count=MANY, fast=True),
     "hub": partial(large.hub, peers=large.PEERS, prefixes=large.PREFIXES),
     "small hub": partial(large.hub, peers=1, prefixes=1),
 }
@@ -74,12 +78,13 @@ class Trial:
 
 @dataclasses.dataclass
 class Target:
-    """Bounds on the median of the row's first series: absolute, or as a ratio to the series `of`."""
+    """Bounds on the median of the row's series `by`: absolute, or as a ratio to the series `of`."""
     of: str = None
     least: float = -math.inf
     most: float = math.inf
     # Judge the worst round instead: a median would hide one lost packet.
     worst: bool = False
+    by: str = US
 
 
 @dataclasses.dataclass
@@ -92,7 +97,11 @@ class Row:
 
 
 def peers(measure, underlay="veth"):
-    return {name: Trial(measure, f"{name} {underlay}") for name in (US, "fastd", "kernel", "bare")}
+    return {name: Trial(measure, f"{name} {underlay}") for name in (US, FAST, "fastd", "kernel", "bare")}
+
+
+def fast(least=-math.inf, most=math.inf, of="kernel"):
+    return Target(of, least, most, by=FAST)
 
 
 def joining(measure):
@@ -113,33 +122,40 @@ TUNNEL_GROWTH = {US: Trial("tunnels"), "a tenth": Trial("tenth of tunnels")}
 
 ROWS = [
     Row("tcp", "TCP, one stream, veth", "Gbit/s", peers("tcp"),
-        [Target("kernel", 0.5), Target("fastd", 12)]),
+        [Target("kernel", 0.5), Target("fastd", 12), fast(0.9)]),
     variant("streams", "TCP, 8 streams", Trial("8 streams", f"{US} veth"), 0.85),
     variant("ipv6", "TCP, IPv6 inside and out", Trial("tcp", "ipv6"), 0.85),
+    Row("ipv6", "TCP, IPv6, beside the kernel", "Gbit/s",
+        {US: Trial("tcp", "ipv6"), FAST: Trial("tcp", "fast ipv6"), "kernel": Trial("tcp", "kernel ipv6")},
+        [fast(0.9)]),
     variant("tap", "TCP, TAP", Trial("tcp", "tap"), 0.85),
     variant("shim", "TCP, one shim", Trial("tcp", "shim"), 0.9),
     variant("groups", "TCP, groups", Trial("tcp", "groups"), 0.9),
     variant("groups", "TCP, 1,000 groups", Trial("tcp", "many groups"), 0.9),
     variant("uniform", "TCP, uniform DSCP and TTL", Trial("tcp", "uniform"), 0.9),
     Row("wire", "TCP, one stream, wire", "Gbit/s", peers("tcp", "wire"),
-        [Target("kernel", 0.6), Target("fastd", 8)]),
-    Row("tcp", "CPU for one stream, veth", "CPU s/GB", peers("tcp"), []),
-    Row("wire", "CPU for one stream, wire", "CPU s/GB", peers("tcp", "wire"), []),
+        [Target("kernel", 0.6), Target("fastd", 8), fast(0.9)]),
+    Row("tcp", "CPU for one stream, veth", "CPU s/GB", peers("tcp"), [fast(most=1.2)]),
+    Row("wire", "CPU for one stream, wire", "CPU s/GB", peers("tcp", "wire"), [fast(most=1.2)]),
     Row("segments", "UDP_SEGMENT, 1200 B", "Gbit/s", peers("segments"), [Target("fastd", 8)]),
     Row("joined", "UDP_SEGMENT, 1200 B, joined", "Gbit/s", joining("segments"), [Target("fastd", 8)]),
     Row("small", "64 B, one flow", "kpacket/s", peers("small"), [Target("fastd", 2)]),
     Row("joined", "64 B, one flow, joined", "kpacket/s", joining("small"), [Target("fastd", 2)]),
-    Row("flows", "64 B, 1,000 flows", "kpacket/s", peers("flows"), [Target("fastd", 2)]),
-    Row("latency", "Round trip, idle", "median µs", peers("round trip"), [Target("fastd", most=1)]),
+    Row("flows", "64 B, 1,000 flows", "kpacket/s", peers("flows"), [Target("fastd", 2), fast(0.75)]),
+    Row("latency", "Round trip, idle", "median µs", peers("round trip"),
+        [Target("fastd", most=1), fast(most=1.4)]),
     Row("latency", "Round trip, idle", "p99 µs", peers("round trip"), [Target("fastd", most=1)]),
     Row("rate", f"TCP through {RATE_MBIT}mbit", "Mbit/s", {US: Trial("tcp", "limited")},
         [Target(least=0.85 * RATE_MBIT, most=RATE_MBIT)]),
     Row("rate", f"UDP flood through {RATE_MBIT}mbit", "outer Mbit/s", {US: Trial("flood", "limited")},
         [Target(least=0.95 * RATE_MBIT, most=1.05 * RATE_MBIT)]),
-    Row(
-        "peers", "64 B over 10,000 peers and 100,000 prefixes", "kpacket/s", {
-            US: Trial("spread", "many peers"), "one peer": Trial("spread", "one peer"), "one, singly": Trial(
-                "spread", "one, singly")}, [Target("one peer", 0.8)]),
+    Row("peers", "64 B over 10,000 peers and 100,000 prefixes", "kpacket/s",
+        {US: Trial("spread", "many peers"), "one peer": Trial("spread", "one peer"),
+         "one, singly": Trial("spread", "one, singly")},
+        [Target("one peer", 0.8)]),
+    Row("peers", "The same on the fast path", "kpacket/s",
+        {FAST: Trial("spread", "fast, many peers"), "one peer": Trial("spread", "fast, one peer")},
+        [fast(0.85, of="one peer")]),
     Row("reload", "Start at that size", "start s", GROWTH, [Target("a tenth", most=12)]),
     Row("reload", "Reload at that size", "reload s", GROWTH, [Target("a tenth", most=12)]),
     Row("reload", "Traffic during that reload", "packets lost", LARGE, [Target(most=0, worst=True)]),

@@ -53,7 +53,8 @@ class Container:
         self.process = subprocess.Popen(
             ["systemd-nspawn", "--quiet", "--boot", "--directory", self.root, "--register=no", "--keep-unit",
              "--link-journal=no", "--resolv-conf=off", "--console=passive", "--machine=lispgped-test",
-             f"--network-namespace-path={self.namespace.path}", "--capability=CAP_NET_ADMIN"],
+             f"--network-namespace-path={self.namespace.path}", "--capability=CAP_NET_ADMIN,CAP_BPF",
+             "--system-call-filter=bpf"],
             stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
         self.init = wait_until(self.find_init, "the container's systemd")
         wait_until(lambda: self.run("systemctl is-system-running", check=False).stdout.strip()

@@ -14,7 +14,7 @@ CONFIG = "/etc/lispgped/lispgped.yaml"
 def site(own, other, *more_prefixes):
     peer = {"rlocs": [f"192.0.2.{other}"], "prefixes": [f"10.{other}.0.0/16", *more_prefixes]}
     return {"daemon": {"workers": 2},
-            "tunnels": {"blue": {"addresses": [f"10.{own}.0.1/24"], "peers": {"other": peer}}}}
+            "tunnels": {"blue": {"iid": 100, "addresses": [f"10.{own}.0.1/24"], "peers": {"other": peer}}}}
 
 
 # The second prefix covers the peer's RLOC, which takes policy rules too.

@@ -6,11 +6,12 @@ import re
 import time
 from pathlib import Path
 
+import pytest
 from container import output
 from harness import Stream, wait_until
+from harness.fast_path import CAP_BPF, CAP_NET_ADMIN, CAP_NET_RAW, HIDDEN
 from operating import CONFIG, FIRST, SECOND, network, replacing_the_process
 
-CAP_NET_ADMIN = 1 << 12
 ERROR, WARNING, INFO = 3, 4, 6
 
 
@@ -43,7 +44,9 @@ def test_start(box):
     status = dict(line.split(":", 1) for line in
                   box.run(f"cat /proc/{box.unit('MainPID')}/status").stdout.splitlines())
     assert "0" not in status["Uid"].split()
-    assert int(status["CapEff"], 16) == int(status["CapBnd"], 16) == CAP_NET_ADMIN
+    assert int(status["CapBnd"], 16) == CAP_NET_ADMIN | CAP_BPF | CAP_NET_RAW
+    threads = box.run(["sh", "-c", f"cat /proc/{box.unit('MainPID')}/task/*/status"]).stdout
+    assert {int(held, 16) for held in re.findall(r"Cap(?:Prm|Eff|Amb):\s*(\w+)", threads)} == {CAP_NET_ADMIN}
 
 
 def test_traffic_flows_and_is_shown(box, connection):
@@ -101,6 +104,23 @@ def test_kill(box, connection):
         box.run(["sh", "-c", f"kill -9 {pid}"])
 
 
+def test_one_line_turns_the_fast_path_on_and_off(box, hosts, connection):
+    box.path(CONFIG).write_text(SECOND.replace("workers: 2", "workers: 2\n  fast-path: auto"))
+    box.run("systemctl restart lispgped")
+    connection.assert_flowing()
+    assert json.loads(box.run("lispgped show events --json").stdout)["fast-path-received"] > 50
+    streams = [Stream(*hosts, "10.2.0.1", rate=200), Stream(*hosts[::-1], "10.1.0.1", rate=200)]
+    with replacing_the_process(box, connection):
+        box.run("systemctl restart lispgped")
+    with replacing_the_process(box, connection) as pid:
+        box.run(["sh", "-c", f"kill -9 {pid}"])
+    assert [stream.finish().lost for stream in streams] == [0, 0]
+    box.path(CONFIG).write_text(SECOND)
+    box.run("systemctl restart lispgped")
+    connection.assert_flowing()
+    assert box.namespace.link(HIDDEN) is None
+
+
 def freeze_until_death(thread):
     """Holds one thread still, as a debugger does, until its process dies."""
     seize, interrupt, any_child = 0x4206, 0x4207, 0x40000000
@@ -153,7 +173,11 @@ def test_upgrade(box, connection, deb, tmp_path):
     connection.close()
 
 
-def test_stop_removes_everything(box, untouched):
+@pytest.mark.parametrize("fast_path", ["off", "auto"])
+def test_stop_removes_everything(box, untouched, fast_path):
+    box.path(CONFIG).write_text(SECOND.replace("workers: 2", f"workers: 2\n  fast-path: {fast_path}"))
+    box.run("systemctl restart lispgped")
+    assert bool(box.namespace.link(HIDDEN)) == (fast_path == "auto")
     box.run("systemctl stop lispgped")
     assert (box.unit("ActiveState"), box.unit("Result")) == ("inactive", "success")
     wait_until(lambda: network(box.namespace) == untouched, lambda: f"a clean host: {network(box.namespace)}")

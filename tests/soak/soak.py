@@ -3,6 +3,7 @@
 third host sends garbage. Nothing may be damaged or doubled, nothing may grow, and the books must balance."""
 import argparse
 import collections
+import functools
 import itertools
 import json
 import random
@@ -12,6 +13,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "net"))
 from harness import Lab, Stream, Transfer, namespace, wait_until  # noqa: E402
+from harness.fast_path import HIDDEN, ON, assert_fast  # noqa: E402
 from harness.packets import ETHERNET, IPV4, IPV6, NSH, frame, gpe, lisp, shim, udp  # noqa: E402
 from harness.rig import far, tunnel  # noqa: E402
 from harness.sites import address_of, routed, switched  # noqa: E402
@@ -20,11 +22,11 @@ TRANSFER_OCTETS = 20_000_000
 ALLOWED_GROWTH_KIB = 2048
 ARRIVALS = """table inet soak {
     counter arrived {}
-    chain c { type filter hook input priority 0; udp dport 4341 counter name arrived; }
+    chain c { type filter hook input priority 0; udp dport { 4341, 4343 } counter name arrived; }
 }"""
 
 
-def configuration(site, variant=0):
+def configuration(site, has_fast_path, variant=0):
     """Odd variants change the policy of tunnels that carry traffic, and add a peer and a tunnel."""
     stranger = {"rlocs": [far(3), far(3, 6)]}
     tunnels = {"blue": routed(site, 4), "lan": switched(site, 6, ioam={"namespace": 1}),
@@ -36,18 +38,26 @@ def configuration(site, variant=0):
         tunnels["blue"]["peers"]["passing"] = {"rlocs": [far(9)], "prefixes": [f"10.9.{variant % 256}.0/24"]}
         tunnels["lan"]["source-port"] = "fixed"
         tunnels["passing"] = tunnel(9, port=4400)
-    return {"tunnels": tunnels}
+    if not has_fast_path:
+        return {"tunnels": tunnels}
+    # These would keep the first port with the daemon.
+    tunnels["lan"]["port"] = tunnels["junk-chain"]["port"] = 4343
+    return {"daemon": ON, "tunnels": tunnels}
 
 
 class Site:
     """A daemon, and the kernel's own count of what it was given."""
 
-    def __init__(self, lab, number, host):
-        self.number, self.host = number, host
+    def __init__(self, lab, number, host, has_fast_path):
+        self.host, self.number, self.has_fast_path = host, number, has_fast_path
+        self.configuration = functools.partial(configuration, number, has_fast_path)
         host.sysctl("net.ipv6.conf.all.keep_addr_on_down", 1)
         host.sysctl("net.ipv6.conf.default.addr_gen_mode", 1)
-        self.daemon = lab.daemon(host, configuration(number))
-        self.devices = list(configuration(number)["tunnels"])
+        self.daemon = lab.daemon(host, self.configuration())
+        self.devices = list(self.configuration()["tunnels"])
+        if has_fast_path:
+            assert_fast(self.daemon)
+            self.devices.append(HIDDEN)
         host.nft(ARRIVALS)
         for device in self.devices:
             # A qdisc counts a super-packet as its segments, as the daemon does. The device's overflow counter
@@ -59,9 +69,13 @@ class Site:
     def books(self):
         queues = json.loads(self.host.run("tc -json -stats qdisc show").stdout)
         shown, counters = self.daemon.show(), self.host.snmp()
+        unsent = self.host.link(HIDDEN)["stats64"]["tx"] if self.has_fast_path else collections.Counter()
         return collections.Counter({
+            "in twice, failed on the fast path, and counted as sent": unsent["errors"] + unsent["dropped"],
+            **{f"({name})": count for name, count in shown["events"].items() if name.startswith("fast-path")},
             "in from the underlay": self.host.nft_packets("inet soak", "arrived"),
-            "in from devices": sum(queue["packets"] for queue in queues if queue["dev"] in self.devices),
+            "in from devices": sum(queue["packets"] for queue in queues
+                                   if queue["dev"] in self.devices and queue["kind"] == "pfifo"),
             "out to the underlay": sum(row["tx-packets"] for row in shown["tunnels"]),
             "out to devices": sum(row["rx-packets"] for row in shown["tunnels"]),
             **{f"drop {reason}": count for reason, count in shown["drops"].items()},
@@ -73,7 +87,7 @@ class Site:
         return sum(sign.get(entry.split()[0], 0) * count for entry, count in self.closing.items())
 
     def footprint(self):
-        self.daemon.reload(configuration(self.number))
+        self.daemon.reload(self.configuration())
         # The fewest of several, since the connection of the last CLI call may not be closed yet.
         descriptors = min(time.sleep(0.05) or self.daemon.descriptors() for _ in range(5))
         return self.daemon.resident_kib(), descriptors
@@ -109,7 +123,7 @@ class Mischief:
             assert site.daemon.reload("tunnels: {blue: [", check=False).returncode != 0
             self.done["refused reloads"] += 1
         else:
-            site.daemon.reload(configuration(site.number, self.chance.randrange(1000)))
+            site.daemon.reload(site.configuration(self.chance.randrange(1000)))
             self.done["reloads"] += 1
 
     def flap(self):
@@ -121,10 +135,10 @@ class Mischief:
         self.done["flaps"] += 1
 
 
-def soak(lab, seconds, seed):
+def soak(lab, seconds, seed, has_fast_path):
     """Runs it, prints the figures, and returns the faults."""
     *hosts, stranger = lab.lan(3, kind="plain")  # so that each datagram is one packet to nftables
-    sites = [Site(lab, number, host) for number, host in enumerate(hosts, 1)]
+    sites = [Site(lab, number, host, has_fast_path) for number, host in enumerate(hosts, 1)]
     mischief = Mischief(sites, stranger, seed)
     paths = [(hosts[2 - to], hosts[to - 1], address_of(to, payload))
              for payload in ("ipv4", "ipv6", "ethernet") for to in (2, 1)]
@@ -177,13 +191,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seconds", nargs="?", type=int, default=600)
     parser.add_argument("--seed", type=int, default=9305)
+    parser.add_argument("--fast-path", action="store_true", help="with `fast-path: auto`")
     arguments = parser.parse_args()
     try:
         namespace.leave_host_network()
     except OSError as error:
         sys.exit(f"the soak needs root and network namespaces: {error}")
     with Lab() as lab:
-        faults = soak(lab, arguments.seconds, arguments.seed)
+        faults = soak(lab, arguments.seconds, arguments.seed, arguments.fast_path)
     print("\n".join(f"FAILED: {fault}" for fault in faults) or "The soak ended clean.")
     return 1 if faults else 0
 

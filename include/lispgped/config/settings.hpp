@@ -269,6 +269,7 @@ struct Daemon {
     /// None: auto.
     std::optional<unsigned> workers;
     bool offload = true;
+    bool fast_path = false;
     std::optional<wire::Endpoint> metrics;
     /// A directory; empty for none. None: systemd's, if there is one.
     std::optional<std::string> state;

@@ -35,6 +35,7 @@ public:
     void reload(std::function<void(const api::ReloadResult&)> done) override;
     void set_observers(const std::vector<std::shared_ptr<forward::Observer>>& observers) override {
         crew_.set_observers(observers);
+        steward_.fast_path().stand_aside(!observers.empty());
     }
 
 private:

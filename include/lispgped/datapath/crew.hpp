@@ -12,13 +12,18 @@ public:
     explicit Crew(unsigned size) : size_(size) {}
 
     unsigned size() const { return size_; }
-    /// Does nothing if they run.
-    void start();
+    /// Does nothing if they run. With `shares_ports`, a flow has one source port whichever worker sends it.
+    void start(bool shares_ports);
+    /// The first worker's, by lane.
+    std::vector<std::uint16_t> source_ports(wire::Family family) const {
+        return workers_.front()->source_ports(family);
+    }
     /// Ends the threads, and lets go of devices and sockets.
     void stop();
-    /// These two return when every worker has let go of what it had, so that freeing that is not their work.
-    /// The observers stay as they are.
+    /// These three return when every worker has let go of what it had, so that freeing that is not their
+    /// work. The observers stay as they are.
     void install(Wiring wiring);
+    void set_listeners(std::vector<std::shared_ptr<host::Listener>> listeners);
     void set_observers(const std::vector<std::shared_ptr<forward::Observer>>& observers);
 
     std::span<const std::unique_ptr<Worker>> workers() const { return workers_; }

@@ -40,7 +40,8 @@ class HostWatch;
 /// thread.
 class Worker {
 public:
-    Worker(unsigned index, unsigned count, Summons& summons);
+    /// With `shares_ports`, it has the source ports of `first`, or if that is null enough for all workers.
+    Worker(unsigned index, unsigned count, Summons& summons, bool shares_ports, const Worker* first);
     /// Stops the thread.
     ~Worker();
 
@@ -50,6 +51,7 @@ public:
     std::future<void> ping();
     std::optional<forward::Query> take_query();
     const forward::Counters& counters() const;
+    std::vector<std::uint16_t> source_ports(wire::Family family) const;
 
 private:
     class Loop;

@@ -39,13 +39,18 @@ public:
         shares_[worker].rx_packets.add(packets);
         shares_[worker].rx_bytes.add(bytes);
     }
+    /// What the fast path has carried. For one thread at a time.
+    void add_kernels(const TrafficTotals& news);
     TrafficTotals totals() const;
 
 private:
-    struct alignas(64) Share {
+    struct Counts {
         Counter tx_packets, tx_bytes, rx_packets, rx_bytes;
     };
+    struct alignas(64) Share : Counts {};
+
     std::vector<Share> shares_;
+    Counts kernels_;
 };
 
 /// Indexed by Drop and by Event.

@@ -62,6 +62,8 @@
     X(keepalive_received, "keepalive-received", "a peer's keepalive came")                                    \
     X(indistinct_sender, "indistinct-sender", "peers share an address, and need source-port: fixed there")    \
     X(unrouted_multicast, "unrouted-multicast", "a packet counted as no-route was multicast or broadcast")    \
+    X(fast_path_sent, "fast-path-sent", "the kernel sent a packet, and the daemon never saw it")              \
+    X(fast_path_received, "fast-path-received", "the kernel delivered a packet, and the daemon never saw it") \
     X(segmented_send, "segmented-send", "several datagrams left in one send")                                 \
     X(coalesced_write, "coalesced-write", "several packets went to a device in one write")                    \
     X(offload_fallback, "offload-fallback", "the kernel refused an offload, and the packets went singly")

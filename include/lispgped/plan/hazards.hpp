@@ -40,8 +40,9 @@ struct Condition {
         waiting,
     };
     State state = State::up;
-    /// Empty when it is up.
+    /// What keeps it from being up, or else from the fast path, if anything does.
     std::string why;
+    bool is_on_fast_path = false;
     bool operator==(const Condition&) const = default;
 };
 

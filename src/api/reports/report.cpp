@@ -63,6 +63,7 @@ Json tunnel_row(const forward::Tunnel& tunnel, const plan::Condition& condition)
     add_traffic(row, tunnel.state->traffic);
     row["group-refusals"] = report_group_refusals(tunnel);
     row["state"] = states[static_cast<std::size_t>(condition.state)];
+    row["fast-path"] = condition.is_on_fast_path;
     row["why"] = condition.why.empty() ? Json() : Json(condition.why);
     row["clamp-mss"] = tunnel.clamps_mss;
     row["flapping-macs"] = flap_rows(tunnel);

@@ -1,4 +1,5 @@
 #include <fmt/core.h>
+#include <nlohmann/json.hpp>
 
 #include <array>
 #include <functional>
@@ -93,6 +94,26 @@ std::string listing_site(unsigned own, unsigned other, const char* other_name) {
                        own, other, other_name);
 }
 
+void try_fast_path(Host& oslo, Host& paris, Checks& step) {
+    const std::string setting = "daemon: {fast-path: auto}";
+    heading("blue again, after a restart with " + setting);
+    oslo.restart(setting + "\n" + listing_site(1, 2, "paris"));
+    paris.restart(setting + "\n" + listing_site(2, 1, "oslo"));
+    if (const Json blue = oslo.show("tunnels").at(0); blue.at("fast-path") != true) {
+        fmt::print("  The fast path cannot be had here: {}\n", text_of(blue.at("why")));
+        return;
+    }
+    step("the same header", [&] { return sighted(sniff_ping(oslo, paris, "10.1.0.1", "10.2.0.1"), 1, 100); });
+    step("the same ping", [&] { return pinged(oslo, "10.1.0.1", "10.2.0.1"); });
+    step("the same TCP", [&] { return transferred(oslo, paris, "10.2.0.1"); });
+    step("kept in the kernel", [&] {
+        const Json sent = oslo.show("events").at("fast-path-sent");
+        if (sent == 0) throw std::runtime_error("the daemon sent every packet");
+        return fmt::format("{} of oslo's {} packets", text_of(sent),
+                           text_of(oslo.show("tunnels").at(0).at("tx-packets")));
+    });
+}
+
 void two_sites() {
     fmt::print("Two sites in throwaway namespaces: oslo at 192.0.2.1 and paris at 192.0.2.2.\n");
     show_configuration("oslo", listing_site(1, 2, "paris"));
@@ -116,6 +137,7 @@ void two_sites() {
     step("TCP to 172.16.0.2", [&] { return transferred(oslo, paris, "172.16.0.2"); });
 
     oslo.command({"show"});
+    try_fast_path(oslo, paris, step);
     step.finish();
 }
 

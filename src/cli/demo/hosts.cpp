@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <fmt/core.h>
+#include <nlohmann/json.hpp>
 #include <poll.h>
 #include <sched.h>
 #include <sys/mount.h>
@@ -148,7 +149,7 @@ void Host::start() {
     path("notify").copy(address.sun_path, sizeof address.sun_path - 1);
     checked(bind(notices.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address), "bind");
     const host::Descriptor log(
-        checked(open(path("log").c_str(), O_WRONLY | O_CREAT | O_CLOEXEC, 0600), "open a log"));
+        checked(open(path("log").c_str(), O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600), "open a log"));
     daemon_ = spawn({"run", "-c", path("yaml")}, log.get());
 
     const auto deadline = std::chrono::steady_clock::now() + patience;
@@ -173,6 +174,17 @@ void Host::command(const std::vector<std::string>& words) const {
     for (const std::string& word : words) shown += " " + word;
     fmt::print("\n{}\n", styled(shown, Style::bold));
     if (!ended_well(spawn(words, STDOUT_FILENO))) throw std::runtime_error(shown + ": failed");
+}
+
+Json Host::show(const std::string& view) const {
+    return Connection({.socket = path("control")}).ask({.command = api::Command::show, .view = view});
+}
+
+void Host::restart(const std::string& configuration) {
+    stop();
+    unlink(path("notify").c_str());
+    write_configuration(configuration);
+    start();
 }
 
 void Host::stop() {

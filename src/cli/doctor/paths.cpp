@@ -31,7 +31,9 @@ Finding black_hole(const Patient& patient, const config::Tunnel* tunnel, const J
         return {Severity::note, "black-hole", problem + ", so the daemon keeps to that size", cure};
     return {Severity::warning, "black-hole",
             problem + "; larger ones whose senders cannot be told are lost, unless a router fragments them",
-            cure + "; or give the daemon CAP_NET_RAW, so that it can fragment them itself"};
+            cure +
+                "; or give the daemon CAP_NET_RAW, so that it can fragment them itself: under the packaged "
+                "unit, Environment=LISPGPED_KEEP_NET_RAW=1"};
 }
 
 void examine_rloc(const Patient& patient, const config::Tunnel* tunnel, const Json& peer, const Json& rloc,

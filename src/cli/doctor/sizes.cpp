@@ -28,10 +28,8 @@ public:
           overhead_(plan::overhead(tunnel, *peer.treatment, locator)),
           needed_(mtu + overhead_),
           socket_(host::open_udp(to_.address.family())) {
-        const host::SocketAddress remote(to_);
-        if (!host::enter_domain(fd(), way_->domain) || !host::bind_to(fd(), {*way_->source}) ||
-            connect(fd(), remote.get(), remote.size()) != 0)
-            socket_ = {};
+        // Not connected: a peer whose kernel has the data port answers from another.
+        if (!host::enter_domain(fd(), way_->domain) || !host::bind_to(fd(), {*way_->source})) socket_ = {};
     }
 
     int fd() const { return socket_.get(); }
@@ -59,8 +57,11 @@ public:
     void receive() {
         std::array<std::uint8_t, forward::least_padded_echo> head{};
         for (unsigned count = 0; count < 4 * sizes_in_a_round; ++count) {
-            const ssize_t size = recv(fd(), head.data(), head.size(), 0);
+            host::SocketAddress from;
+            socklen_t from_size = host::SocketAddress::capacity;
+            const ssize_t size = recvfrom(fd(), head.data(), head.size(), 0, from.get(), &from_size);
             if (size < 0) return;
+            if (from.endpoint().address != to_.address) continue;
             const wire::Bytes answer = std::span(head).first(size);
             if (forward::read_keepalive(answer) != forward::Keepalive::echo_reply) continue;
             const auto echoed = static_cast<unsigned>(headers() + forward::echoed_size(answer));
@@ -105,8 +106,8 @@ private:
     void send_sized(unsigned size) const {
         std::vector<std::uint8_t> echo(size - headers());
         forward::write_echo(tunnel_->settings->iid.value_or(wire::Iid{0}), echo);
-        // The first call may only collect an ICMP error.
-        if (::send(fd(), echo.data(), echo.size(), 0) < 0) ::send(fd(), echo.data(), echo.size(), 0);
+        const host::SocketAddress remote(to_);
+        sendto(fd(), echo.data(), echo.size(), 0, remote.get(), remote.size());
     }
 
     const forward::Tunnel* tunnel_;

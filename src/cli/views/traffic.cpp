@@ -115,11 +115,22 @@ bool has_assumed_rloc(const Json& peer) {
     });
 }
 
+std::string draw_fast_path(const Json& tunnel) {
+    const bool is_fast = tunnel.value("fast-path", false);
+    const Json why = tunnel.value("why", Json());
+    if (!is_fast && why.is_null()) return {};
+    return fmt::format("{} is {} the fast path{}\n", printable(text_of(tunnel.at("name"))),
+                       is_fast ? "on" : "not on", why.is_null() ? "" : ": " + printable(text_of(why)));
+}
+
 std::string draw_conditions(const Json& tunnels) {
     std::string text;
     for (const Json& tunnel : tunnels) {
         const std::string state = tunnel.value("state", "up");
-        if (state == "up") continue;
+        if (state == "up") {
+            text += draw_fast_path(tunnel);
+            continue;
+        }
         text += fmt::format("{} is {}: {}\n", printable(text_of(tunnel.at("name"))),
                             styled(state, state == "down" ? Style::bad : Style::warning),
                             printable(text_of(tunnel.at("why"))));

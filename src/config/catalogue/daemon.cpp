@@ -19,6 +19,8 @@ std::vector<KeySet> daemon_keys() {
          "Threads that forward: {range}, or `auto`. A change needs a restart."},
         {"offload", boolean().or_word("auto").or_word("off"), "auto",
          "`auto` uses each kernel offload that works. `off` moves one packet for each system call."},
+        {"fast-path", boolean().or_word("auto").or_word("off"), "off",
+         "`auto` keeps plain traffic in the kernel, where it can. A change needs a restart."},
         {"metrics", shape("endpoint").or_none(), "none",
          "Serve Prometheus text at `/metrics` on this address and port, such as `127.0.0.1:9341` or "
          "`[::1]:9341`. There is no authentication."},

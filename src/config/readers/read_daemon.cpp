@@ -28,7 +28,7 @@ std::optional<std::string> to_directory(const Field& field) {
     return std::string(field.text());
 }
 
-std::optional<bool> to_offload(const Field& field) {
+std::optional<bool> to_auto_or_off(const Field& field) {
     if (field.is("auto") || is_boolean(field, true)) return true;
     if (is_boolean(field, false)) return false;
     return field.expected("auto or off");
@@ -46,7 +46,8 @@ Daemon read_daemon(const Field& field) {
     section.read("log-level", daemon.log_level, to_keyword);
     section.read("log-ecn", daemon.log_ecn, to_boolean);
     section.read_optional("workers", daemon.workers, to_number);
-    section.read("offload", daemon.offload, to_offload);
+    section.read("offload", daemon.offload, to_auto_or_off);
+    section.read("fast-path", daemon.fast_path, to_auto_or_off);
     section.read_optional("metrics", daemon.metrics, to_endpoint);
     return daemon;
 }

@@ -65,8 +65,10 @@ std::string port_group(const Place& place, unsigned workers) {
 
 }  // namespace
 
-Ports::Listeners Ports::open(const config::Shared& settings, host::Underlay& underlay, Attempts& attempts) {
-    const auto places = places_of(settings, underlay, listeners_);
+Ports::Listeners Ports::open(const config::Shared& settings, host::Underlay& underlay, Attempts& attempts,
+                             std::optional<std::uint16_t> kernels_port) {
+    auto places = places_of(settings, underlay, listeners_);
+    std::erase_if(places, [&](const auto& entry) { return entry.first.endpoint.port == kernels_port; });
     // What an earlier process left, and we cannot use, would keep us from binding.
     std::set<std::string> wanted;
     for (const auto& entry : places) wanted.insert(port_group(entry.first, workers_));

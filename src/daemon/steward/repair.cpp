@@ -22,6 +22,7 @@ void Steward::hear_network() {
         const auto* listed = std::get_if<host::ListedRoute>(&change.what);
         matters |= bounds_.hear(change, listed != nullptr && own_links_.contains(listed->route.link));
         matters |= hear_of_own_links(change);
+        matters |= hear_of_fast_path(change);
     };
     // Bounded, for a host whose routes never rest.
     constexpr int most_reads = 64;
@@ -107,6 +108,7 @@ void Steward::look_again_at(const std::set<std::string>& tunnels) {
 }
 
 void Steward::doubt_everything() {
+    fast_path_.doubt_everything();
     underlay_.doubt_everything();
     routing_.doubt_everything();
     foreign_routes_.doubt_everything();

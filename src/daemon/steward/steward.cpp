@@ -33,7 +33,8 @@ bool has_same_locators(const forward::Tables& one, const forward::Tables& other)
 
 Steward::Steward(boost::asio::io_context& io, datapath::Crew& crew, datapath::DropMeter& meter,
                  std::uint32_t usual_table, std::function<void(bool)> on_repair)
-    : on_repair_(std::move(on_repair)),
+    : io_(io),
+      on_repair_(std::move(on_repair)),
       crew_(crew),
       meter_(meter),
       usual_table_(usual_table),
@@ -100,14 +101,14 @@ void Steward::apply(const config::Shared& settings) {
 // What can be refused is acquired first, and what is no longer needed is let go last.
 void Steward::converge(const config::Shared& settings, bool has_moved) {
     const auto names_vrf = [](const auto& tunnel) { return tunnel->underlay.vrf.has_value(); };
-    const bool keeps_ports = attempts_.is_repair() && std::ranges::none_of(settings.tunnels, names_vrf);
-    const Ports::Listeners listeners =
-        keeps_ports ? ports_.current() : ports_.open(settings, underlay_, attempts_);
+    const bool keeps_ports =
+        attempts_.is_repair() && !fast_path_.is_loaded() && std::ranges::none_of(settings.tunnels, names_vrf);
+    const Ports::Listeners listeners = keeps_ports ? ports_.current() : open_ports(settings);
     link_settings_->catch_up();
     Names touched = std::exchange(doubtful_, {});
     if (!touched.empty() || !attempts_.is_repair()) open_devices(settings, touched);
     // Only now, so that their source ports cannot be one that a tunnel listens on.
-    crew_.start();
+    crew_.start(fast_path_.is_loaded());
 
     hear_names();
     if (has_moved) find_own_peers();
@@ -123,6 +124,7 @@ void Steward::converge(const config::Shared& settings, bool has_moved) {
     underlay_.set_nesting(tables.nesting);
     // Our own routes may move the way to an RLOC, and our own addresses bring one of `local`.
     constexpr int most_passes = 3;
+    bool ways_have_moved = has_moved || has_failed_;
     for (int pass = 1; pass <= most_passes; ++pass) {
         for (forward::Tunnel& tunnel : tables.tunnels) {
             if (has_moved) touched.insert(tunnel.name());
@@ -133,6 +135,7 @@ void Steward::converge(const config::Shared& settings, bool has_moved) {
         configure_routes(tables, touched);
         has_moved = pass < most_passes && underlay_.refresh();
         if (!has_moved) break;
+        ways_have_moved = true;
     }
     foreign_routes_.publish(tables, [this](const forward::Tunnel& tunnel) {
         const auto& device = records_.at(tunnel.name()).facts.device;
@@ -142,6 +145,8 @@ void Steward::converge(const config::Shared& settings, bool has_moved) {
     ipv6_alarm_.set(between_looks_at_ipv6_mtus);
 
     hand_over(settings, std::move(tables), listeners);
+    feed_fast_path(ways_have_moved);
+    report_fast_path();
     news_.renamed.clear();
     news_.remapped.clear();
     ports_.commit(listeners, attempts_);
@@ -264,7 +269,7 @@ void Steward::hand_over(const config::Shared& settings, forward::Tables tables,
         if (const auto& link = records_.at(tunnel.name()).facts.device)
             present[link->name] = wiring.devices.back().get();
     }
-    for (const auto& [endpoint, listener] : listeners) wiring.listeners.push_back(listener);
+    wiring.listeners = with_stand_ins(listeners);
     set_offloads(wiring, listeners != ports_.current());
     retire(std::exchange(tables_, wiring.tables));
     meter_.watch(wiring.listeners);
@@ -295,8 +300,12 @@ void Steward::set_offloads(datapath::Wiring& wiring, bool has_new_listeners) {
 std::vector<plan::Condition> Steward::conditions() const {
     std::vector<plan::Condition> all;
     all.reserve(tables_->tunnels.size());
-    for (const forward::Tunnel& tunnel : tables_->tunnels)
-        all.push_back(plan::condition_of(*tunnel.settings, records_.at(tunnel.name()).facts));
+    for (const forward::Tunnel& tunnel : tables_->tunnels) {
+        const Record& record = records_.at(tunnel.name());
+        plan::Condition& condition = all.emplace_back(plan::condition_of(*tunnel.settings, record.facts));
+        condition.is_on_fast_path = record.standing.is_fast;
+        if (condition.why.empty()) condition.why = record.standing.why;
+    }
     return all;
 }
 
@@ -304,6 +313,7 @@ void Steward::shut_down() {
     // After a failed start, what the process before left stays for the next try.
     const bool hands_over = store_.is_available() && (settings_ ? host::is_being_restarted() : is_restart_);
     crew_.stop();
+    fast_path_.stand_aside(false);
     if (hands_over) {
         VidNote note = settings_ ? VidNote{} : bridging_.inherited();
         for (const auto& [name, interface] : interfaces_.current()) note[name] = interface->membership.vids;
@@ -312,6 +322,7 @@ void Steward::shut_down() {
     }
 
     attempts_.begin(Purpose::repair);
+    attempts_.run("", [this] { fast_path_.stand_down(); });
     staged_.clear();
     meter_.watch(std::vector<std::shared_ptr<host::Listener>>{});
     ports_.commit({}, attempts_);

@@ -87,6 +87,23 @@ Listener::Listener(const wire::Endpoint& endpoint, unsigned vrf, unsigned worker
     }
 }
 
+std::vector<std::shared_ptr<Listener>> Listener::stand_ins(std::uint16_t port, unsigned workers) {
+    std::vector<std::shared_ptr<Listener>> listeners;
+    for (const char* text : {"127.0.0.1", "::1"}) {
+        const wire::IpAddress loopback = *wire::IpAddress::parse(text);
+        if (!open_udp(loopback.family()) && errno == EAFNOSUPPORT) continue;
+        SocketAddress unused;
+        socklen_t size = SocketAddress::capacity;
+        if (getsockname(open_bound({loopback, 0}, 0, false).get(), unused.get(), &size) != 0)
+            fail("find a free port");
+        listeners.push_back(
+            std::make_shared<Listener>(wire::Endpoint{wire::IpAddress::any(loopback.family()), port}, 0,
+                                       workers, open_group(unused.endpoint(), 0, workers, false)));
+        listeners.back()->is_stand_in_ = true;
+    }
+    return listeners;
+}
+
 void Listener::set_mark(std::uint32_t mark) {
     if (std::exchange(mark_, mark) == mark) return;
     for (const UdpSocket& socket : sockets_)

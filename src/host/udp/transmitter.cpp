@@ -1,5 +1,6 @@
 #include "lispgped/host/udp/transmitter.hpp"
 
+#include <fcntl.h>
 #include <netinet/in.h>
 #include <netinet/udp.h>
 
@@ -111,12 +112,32 @@ Transmitter::SourcePorts::SourcePorts(std::size_t lanes, const forward::Domain& 
     : ipv4(open_source_ports(wire::Family::ipv4, lanes, domain)),
       ipv6(open_source_ports(wire::Family::ipv6, lanes, domain)) {}
 
-Transmitter::Transmitter(std::size_t lanes)
+Transmitter::Transmitter(std::size_t lanes, const Transmitter* model)
     : lanes_(lanes),
       sends_(forward::SendBatch::max_datagrams),
       messages_(forward::SendBatch::max_datagrams),
       parts_(2 * forward::SendBatch::max_datagrams) {
-    source_ports_.try_emplace({}, lanes, forward::Domain{});
+    SourcePorts& ports = source_ports_[{}];
+    ordinary_ports_ = &ports;
+    if (model == nullptr) {
+        ports = {lanes, {}};
+        return;
+    }
+    for (const auto family : {&SourcePorts::ipv4, &SourcePorts::ipv6}) {
+        for (const UdpSocket& socket : model->ordinary_ports_->*family) {
+            Descriptor copy =
+                Descriptor::opened(fcntl(socket.fd(), F_DUPFD_CLOEXEC, 0), "share a source port");
+            (ports.*family).emplace_back(std::move(copy), socket.endpoint(), 0).open_outlet();
+        }
+    }
+}
+
+std::vector<std::uint16_t> Transmitter::source_ports(wire::Family family) const {
+    std::vector<std::uint16_t> ports;
+    for (const UdpSocket& socket :
+         family == wire::Family::ipv4 ? ordinary_ports_->ipv4 : ordinary_ports_->ipv6)
+        ports.push_back(socket.endpoint().port);
+    return ports;
 }
 
 void Transmitter::set_domains(const std::set<forward::Domain>& domains) {
@@ -157,7 +178,10 @@ UdpSocket* Transmitter::socket_for(const Envelope& envelope, const forward::Doma
 
 bool Transmitter::send_from_data_port(const Envelope& envelope, wire::Bytes octets) {
     const forward::Domain& domain = envelope.path->way().domain;
-    socket_ = is_unguarded(envelope) ? nullptr : data_port_for(envelope, domain);
+    if (is_unguarded(envelope)) return false;
+    socket_ = data_port_for(envelope, domain);
+    // The kernel's fast path has the port.
+    if (socket_ == nullptr) socket_ = socket_for(envelope, domain);
     return socket_ != nullptr && send_alone(envelope, {.head = octets}, {.domain = domain}) == 0;
 }
 

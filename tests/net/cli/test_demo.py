@@ -65,6 +65,7 @@ def test_two_sites_pass_traffic_with_no_outside_program(host):
         assert header in done.stdout
     assert len(re.findall(r"ok +ping .* ms", done.stdout)) == 3
     assert len(re.findall(r"ok +TCP .* intact, at [\d.]+ [kMG]bit/s", done.stdout)) == 2
+    assert re.search(r"ok +the same TCP .* intact.*\n +ok +kept in the kernel +[1-9]", done.stdout)
     assert "checks passed" in done.stdout
     assert (done.stderr, "\x1b" in done.stdout) == ("", False)
 
@@ -82,6 +83,7 @@ def test_mapped_sites_find_each_other_and_follow_a_move(host):
 def test_needs_no_root_where_tun_is_open_to_all(lab, host):
     done = as_nobody(lab, host, 666)
     assert done.returncode == 0, done.stderr
+    assert "The fast path cannot be had here" in done.stdout
     assert "checks passed" in done.stdout
 
 

@@ -7,8 +7,9 @@
         transfer(a, b, "10.2.0.1", 1_000_000)
         assert near.dropped() == {}
 
-The environment variable LISPGPED names the binary (default build/lispgped), LISPGPED_WORKERS sets
-daemon.workers where a test does not, and LISPGPED_PATIENCE is the seconds that a test waits before it fails.
+The environment variable LISPGPED names the binary (default build/lispgped), LISPGPED_WORKERS and
+LISPGPED_FAST_PATH set those keys of `daemon` where a test does not, and LISPGPED_PATIENCE is the seconds
+that a test waits before it fails.
 Only harness.packets, and what builds on it, imports scapy.
 """
 from .daemon import BINARY, Daemon, run_cli

@@ -26,13 +26,17 @@ class Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):
 
 def as_text(config):
     """A configuration as YAML. Text keeps its line numbers."""
-    workers = os.environ.get("LISPGPED_WORKERS")
+    usual = {}
+    if workers := os.environ.get("LISPGPED_WORKERS"):
+        usual["workers"] = int(workers)
+    if fast_path := os.environ.get("LISPGPED_FAST_PATH"):
+        usual["fast-path"] = fast_path
     if isinstance(config, str):
-        if workers and re.search(r"^tunnels:", config, re.M) and not re.search(r"^daemon:", config, re.M):
-            return f"{config.rstrip()}\ndaemon: {{workers: {workers}}}\n"
+        if usual and re.search(r"^tunnels:", config, re.M) and not re.search(r"^daemon:", config, re.M):
+            return f"{config.rstrip()}\ndaemon: {yaml.dump(usual, default_flow_style=True)}"
         return config
-    if workers:
-        config = {**config, "daemon": {"workers": int(workers), **config.get("daemon", {})}}
+    if usual:
+        config = {**config, "daemon": {**usual, **config.get("daemon", {})}}
     return yaml.dump(config, Dumper=Dumper, sort_keys=False)
 
 

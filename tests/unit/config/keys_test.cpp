@@ -20,9 +20,11 @@ tunnels:
 TEST_CASE("every key of the daemon is read") {
     const auto settings = valid(with_tunnel("") + R"(
 version: 1
-daemon: {socket: /tmp/s, log-level: debug, log-ecn: no, workers: 3, offload: off, metrics: 127.0.0.1:9341}
+daemon: {socket: /tmp/s, log-level: debug, log-ecn: no, workers: 3, offload: off, fast-path: auto,
+         metrics: 127.0.0.1:9341}
 )");
-    CHECK(settings.daemon == Daemon{"/tmp/s", LogLevel::debug, false, 3, false, {{ip("127.0.0.1"), 9341}}});
+    CHECK(settings.daemon ==
+          Daemon{"/tmp/s", LogLevel::debug, false, 3, false, true, {{ip("127.0.0.1"), 9341}}});
 }
 
 TEST_CASE("every key of a tun is read") {

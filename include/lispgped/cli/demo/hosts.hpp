@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "lispgped/cli/client.hpp"
 #include "lispgped/host/descriptor.hpp"
 
 // The demo's throwaway hosts. Their namespaces have no names, their files are on a private mount and
@@ -45,8 +46,11 @@ public:
     void command(const std::vector<std::string>& words) const;
     /// On standard error.
     void print_log() const;
+    /// The daemon's report for `show VIEW --json`.
+    Json show(const std::string& view) const;
     /// Throws unless the daemon ends with status 0.
     void stop();
+    void restart(const std::string& configuration);
 
 private:
     std::string path(const char* suffix) const;

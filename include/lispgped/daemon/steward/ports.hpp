@@ -23,7 +23,8 @@ public:
     Ports(unsigned workers, host::DescriptorStore& store) : workers_(workers), store_(store) {}
 
     /// Those that these settings need: the ones that we have, and new ones. Nothing is closed.
-    Listeners open(const config::Shared& settings, host::Underlay& underlay, Attempts& attempts);
+    Listeners open(const config::Shared& settings, host::Underlay& underlay, Attempts& attempts,
+                   std::optional<std::uint16_t> kernels_port = {});
     /// Keeps these and closes the rest.
     void commit(Listeners listeners, Attempts& attempts);
     const Listeners& current() const { return listeners_; }

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <list>
+
 #include "lispgped/daemon/names/rloc_names.hpp"
 #include "lispgped/daemon/steward/announcements.hpp"
 #include "lispgped/daemon/steward/bounds.hpp"
@@ -11,6 +13,8 @@
 #include "lispgped/daemon/steward/warden.hpp"
 #include "lispgped/datapath/crew.hpp"
 #include "lispgped/datapath/drop_meter.hpp"
+#include "lispgped/datapath/kernel/fast_path.hpp"
+#include "lispgped/datapath/kernel/too_big_watch.hpp"
 #include "lispgped/forward/tables/table_builder.hpp"
 #include "lispgped/host/netlink/underlay.hpp"
 #include "lispgped/mapping/router/map_cache.hpp"
@@ -46,12 +50,16 @@ public:
     Warden& warden() { return warden_; }
     const host::Carriers& carriers() const { return underlay_.carriers(); }
 
+    datapath::kernel::FastPath& fast_path() { return fast_path_; }
+    const datapath::kernel::FastPath& fast_path() const { return fast_path_; }
+
 private:
     /// What was last found of a tunnel, and planned for it.
     struct Record {
         std::shared_ptr<const config::Tunnel> settings;
         plan::Facts facts;
         plan::Hazards hazards;
+        datapath::kernel::FastPath::Standing standing;
 
         /// What its routes were planned from: the settings, and the device's index, state, IPv6 and VRF.
         std::tuple<std::shared_ptr<const config::Tunnel>, unsigned, bool, bool, std::uint32_t> routed;
@@ -85,12 +93,22 @@ private:
     void look_for_absent_devices();
     void sweep_stations();
 
+    // fast_path.cpp
+    Ports::Listeners open_ports(const config::Shared& settings);
+    std::vector<std::shared_ptr<host::Listener>> with_stand_ins(const Ports::Listeners& listeners) const;
+    void feed_fast_path(bool ways_have_moved);
+    void watch_for_too_big(wire::Family family);
+    void report_fast_path();
+    void look_after_fast_path();
+    bool hear_of_fast_path(const host::Change& change);
+
     // surroundings.cpp
     void follow_surroundings(boost::asio::io_context& io);
     void hear_link_settings(const host::Reply& reply);
     void doubt_firewall();
     void look_at_ipv6_mtus();
 
+    boost::asio::io_context& io_;
     std::function<void(bool)> on_repair_;
     datapath::Crew& crew_;
     datapath::DropMeter& meter_;
@@ -110,6 +128,11 @@ private:
     Bounds bounds_;
     RlocNames names_;
     forward::TableBuilder builder_;
+    datapath::kernel::FastPath fast_path_{netlink_, crew_.size(), usual_table_, is_restart_};
+    std::string fast_path_failure_;
+    std::list<datapath::kernel::TooBigWatch> too_big_watches_;
+    std::list<ReadWatch> too_big_arrivals_;
+    Alarm fast_path_alarm_{io_, [this] { look_after_fast_path(); }};
 
     /// None until the first apply() succeeds.
     std::optional<config::Shared> settings_;

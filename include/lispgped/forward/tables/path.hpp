@@ -41,14 +41,14 @@ struct Path {
     const std::optional<wire::IpAddress> local;
 
     const std::shared_ptr<const Reach> reach;
-    std::atomic<Verdict> verdict{Verdict::assumed};
+    Mirrored<Verdict> verdict{Verdict::assumed};
     /// RLOC probes, since probing began. Only the liveness thread writes these.
     std::atomic<std::uint64_t> probes_sent{0}, probes_answered{0};
     /// Smoothed over the last few answers.
     std::atomic<std::chrono::nanoseconds> round_trip{};
 
     /// The largest outer packet that padded probes found to pass, if the kernel believes in more; or 0.
-    std::atomic<std::uint32_t> probed_mtu{0};
+    Mirrored<std::uint32_t> probed_mtu{0};
     /// Packets that a black hole might lose have gone this way since its size was checked.
     std::atomic<bool> has_large_packets{false};
     std::atomic<Time> kept_alive_at{};

@@ -6,6 +6,7 @@
 
 #include "lispgped/forward/counters.hpp"
 #include "lispgped/forward/tables/domain.hpp"
+#include "lispgped/forward/tables/mirrored.hpp"
 #include "lispgped/wire/address.hpp"
 
 // What the host's routing says of the underlay. Many paths share each of these, so that one store moves all.
@@ -22,15 +23,18 @@ public:
     /// For whoever asks the kernel. An announcement that comes while `ask` runs is newer, and stands.
     template <typename Ask>
     void confirm(const Ask& ask) {
-        std::uint32_t seen = word_.load();
+        const std::uint32_t seen = word_.load();
         const bool up = ask();
         word_.compare_exchange_strong(seen, next(seen, up));
     }
 
+    /// The lowest bit of the copy says that it is up.
+    void mirror_in(unsigned long long* copy) const { word_.mirror_in(copy); }
+
 private:
     static std::uint32_t next(std::uint32_t word, bool up) { return (word | 1) + (up ? 2 : 1); }
 
-    std::atomic<std::uint32_t> word_{0};
+    Mirrored<std::uint32_t> word_{0};
 };
 
 /// What IPsec does with packets that take a way.

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <memory>
+
 #include "lispgped/host/udp/udp_socket.hpp"
 
 namespace lispgped::host {
@@ -20,6 +22,11 @@ public:
     Listener(const wire::Endpoint& endpoint, unsigned vrf, unsigned workers,
              std::vector<Descriptor> descriptors);
 
+    /// For a port that the kernel has: one for each family, on a loopback port of its own, to which BPF
+    /// steers datagrams. Nothing can be sent from these.
+    static std::vector<std::shared_ptr<Listener>> stand_ins(std::uint16_t port, unsigned workers);
+
+    bool is_stand_in() const { return is_stand_in_; }
     const wire::Endpoint& endpoint() const { return sockets_.front().endpoint(); }
     /// Worker w has those at w, and at w + workers.
     std::span<UdpSocket> sockets() { return sockets_; }
@@ -30,6 +37,7 @@ public:
 
 private:
     std::vector<UdpSocket> sockets_;
+    bool is_stand_in_ = false;
     std::uint32_t mark_ = 0;
 };
 

@@ -12,8 +12,11 @@ namespace lispgped::host {
 /// Sends one worker's batches, and falls back by itself where the kernel refuses an offload.
 class Transmitter {
 public:
-    /// Opens `lanes` source ports for each family.
-    explicit Transmitter(std::size_t lanes);
+    /// Opens `lanes` source ports for each family, or sends from the same ones as `model`.
+    explicit Transmitter(std::size_t lanes, const Transmitter* model = nullptr);
+
+    /// By lane; those of the ordinary domain, which never change.
+    std::vector<std::uint16_t> source_ports(wire::Family family) const;
 
     /// `listening` are the worker's receiving sockets, which `source-port: fixed` sends from.
     void set_listening(std::span<UdpSocket* const> listening);
@@ -34,6 +37,7 @@ private:
     };
 
     struct SourcePorts {
+        SourcePorts() = default;
         SourcePorts(std::size_t lanes, const forward::Domain& domain);
         std::vector<UdpSocket> ipv4, ipv6;
     };
@@ -53,6 +57,7 @@ private:
 
     std::size_t lanes_;
     std::map<forward::Domain, SourcePorts> source_ports_;
+    const SourcePorts* ordinary_ports_ = nullptr;
     /// By address and VRF.
     forward::HashMap<std::pair<wire::Endpoint, unsigned>, UdpSocket*> listening_;
     Fragmenter fragmenter_;
