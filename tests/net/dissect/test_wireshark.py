@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from scapy.layers.l2 import Ether
 
+from harness.daemon import after_mounting
 from harness.packets import ETHERNET, IPV4, IPV6, NSH, gpe, lisp, shim, udp
 from harness.pcap import MACS, PING, decode, outer, pcap
 
@@ -34,9 +35,12 @@ def tshark(path, *options):
         pytest.skip("tshark is not installed")
     fields = [*FIELDS.values(), "frame.protocols", "lispgpe.malformed", "lispgpe.unread", "lisp-data.iid",
               "_ws.lua.error", "_ws.col.Info"]
-    # An installed copy of the dissector would clash with this one.
+    # An installed copy of the dissector would clash with this one. Root cannot move the plugins.
     elsewhere = {"HOME": str(path.parent), "WIRESHARK_PLUGIN_DIR": str(path.parent)}
     command = ["tshark", "-n", "-r", path, "-X", f"lua_script:{DISSECTOR}", "-Tjson", *options]
+    if os.geteuid() == 0:
+        for installed in Path("/usr/lib").glob(f"*/wireshark/plugins/{DISSECTOR.name}"):
+            command = [*after_mounting(f"mount --bind /dev/null {installed}"), *command]
     done = subprocess.run([*command, *[f"-e{field}" for field in fields]], capture_output=True, text=True,
                           env={**os.environ, **elsewhere})
     assert done.returncode == 0 and "Lua" not in done.stderr, done.stderr
