@@ -1,4 +1,5 @@
 """The manual's recipes for IPsec, with real strongSwan and an eavesdropper."""
+import contextlib
 import shutil
 
 from hosts import Host
@@ -31,6 +32,24 @@ def checks(host):
 def send_in_clear(sender, receiver):
     port = sender.port("u")
     port.send(bytes.fromhex(f"{receiver.link('u')['address']}{port.mac}0800".replace(":", "")) + IN_CLEAR)
+
+
+def assert_error_is_protected(sender, address, wire):
+    """A closed port's ICMP error quotes the datagram, as it does while lispgped is stopped."""
+    asker = sender.udp("::" if ":" in address else "0.0.0.0")
+    asker.connect((address, 9))
+    asker.settimeout(1)
+
+    def is_refused():
+        asker.send(b"secret")
+        with contextlib.suppress(TimeoutError):
+            try:
+                asker.recv(9)
+            except ConnectionRefusedError:
+                return True
+
+    wait_until(is_refused, "an ICMP error")
+    assert wire.cleartext() == []
 
 
 def rekey(host, child):
@@ -66,6 +85,7 @@ def test_a_pair_with_a_shared_key_through_every_event(lab):
     events = near.daemon.events()
     assert (a.link("blue")["mtu"], events["fragmented"], events["offload-fallback"]) == (1430, 0, 0)
 
+    assert_error_is_protected(a, "192.0.2.2", wire)
     rekey(near, "lispgped-paris-192-0-2-2")
     recovers("rekeying")
     near.swanctl("--rekey --ike lispgped-paris-192-0-2-2")
@@ -140,6 +160,7 @@ def test_certificates_over_ipv6_with_hostile_names(lab):
     wait_until(lambda: near.protection() == "protected")
     transfer(a, b, "10.2.0.1", 100_000)
     assert near.daemon.show("tunnels")[0]["mtu"] == 1410
+    assert_error_is_protected(a, "2001:db8::2", wire)
 
     near.keep_pinging("10.2.0.1")
     a.ip("xfrm state flush", "xfrm policy flush")
@@ -182,6 +203,7 @@ def test_a_mapped_network_of_three_sites(lab):
     london.keep_pinging("10.2.0.1")
     transfer(sites[0], sites[1], "10.2.0.1", 100_000)
     assert (sites[0].link("blue")["mtu"], london.daemon.events()["fragmented"]) == (1430, 0)
+    assert_error_is_protected(sites[0], "192.0.2.2", wires[0])
     rekey(paris, "lispgped-sites4")
     recovers("rekeying")
     sites[1].ip("xfrm state flush", "xfrm policy flush")

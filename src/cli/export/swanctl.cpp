@@ -39,7 +39,18 @@ const char* all_addresses(wire::Family family) {
     return family == wire::Family::ipv4 ? "0.0.0.0/0" : "::/0";
 }
 
-/// Selectors for every port but LISP's two, in the aligned blocks that the kernel can match.
+/// ICMP's Destination Unreachable quotes the datagram that it is about, which came encrypted.
+std::string unreachables(const char* addresses, wire::Family family) {
+    return fmt::format("{}[{}]", addresses, family == wire::Family::ipv4 ? "1/3" : "58/1");
+}
+
+std::string all_traffic(const char* addresses, const std::set<wire::Family>& families) {
+    std::string selectors = fmt::format("{}[udp]", addresses);
+    for (const wire::Family family : families) selectors += ", " + unreachables(addresses, family);
+    return selectors;
+}
+
+/// Selectors for all but LISP's two ports, in the aligned blocks that the kernel can match.
 std::vector<std::string> other_ports(wire::Family family) {
     std::vector<std::string> selectors;
     for (unsigned first = 0; first <= 0xffff;) {
@@ -50,6 +61,7 @@ std::vector<std::string> other_ports(wire::Family family) {
         selectors.push_back(fmt::format("{}[udp/{}-{}]", all_addresses(family), first, first + size - 1));
         first += size;
     }
+    selectors.push_back(unreachables(all_addresses(family), family));
     return selectors;
 }
 
@@ -123,8 +135,11 @@ private:
         const std::string addresses =
             (local ? fmt::format("        local_addrs = {}\n", local->to_string()) : "") +
             fmt::format("        remote_addrs = {}\n", ike_string(ike_text(host)));
+        std::set families{wire::Family::ipv4, wire::Family::ipv6};
+        if (host.index() == 0) families = {std::get<wire::IpAddress>(host).family()};
         // A host with a name may have any address, and says for itself who it is.
-        write_connection(name, addresses, host.index() == 0 ? ike_text(host) : "%any", "dynamic", "");
+        write_connection(name, addresses, host.index() == 0 ? ike_text(host) : "%any",
+                         all_traffic("dynamic", families), "");
     }
 
     // A trap for all UDP, so that each pair of sites needs one association. Exceptions leave it only LISP's
@@ -142,29 +157,30 @@ private:
         text_ += fmt::format("    {}-exceptions {{\n        remote_addrs = {}\n        children {{\n", name,
                              ipv4 ? "127.0.0.1" : "::1");
         write_exception(name + "-other-ports", family, other_ports(family),
-                        "                priority = 399700\n");
+                        "                priority = 399600\n");
         write_exception(name + "-plain-hosts", family, plain, "");
         text_ += "        }\n    }\n";
         // With the trap's reqid, the site that was called can ask for new keys too.
         write_connection(name, fmt::format("        local_addrs = {0}\n        remote_addrs = {0}\n", any),
-                         "%any", all_addresses(family),
+                         "%any", all_traffic(all_addresses(family), {family}),
                          fmt::format("                reqid = {}\n", ipv4 ? 43414 : 43416));
     }
 
     void write_exception(const std::string& name, wire::Family family, const std::vector<std::string>& remote,
                          const char* more) {
-        text_ += fmt::format(R"(            {} {{
+        text_ +=
+            fmt::format(R"(            {} {{
                 mode = pass
-                local_ts = {}[udp]
+                local_ts = {}
                 remote_ts = {}
                 start_action = trap
 {}            }}
 )",
-                             name, all_addresses(family), fmt::join(remote, ", "), more);
+                        name, all_traffic(all_addresses(family), {family}), fmt::join(remote, ", "), more);
     }
 
     void write_connection(const std::string& name, const std::string& addresses, const std::string& remote_id,
-                          const char* selector, const std::string& more) {
+                          const std::string& selector, const std::string& more) {
         text_ += fmt::format(
             R"(    {name} {{
         version = 2
@@ -180,8 +196,8 @@ private:
         children {{
             {name} {{
                 mode = transport
-                local_ts = {selector}[udp]
-                remote_ts = {selector}[udp]
+                local_ts = {selector}
+                remote_ts = {selector}
                 esp_proposals = aes256gcm16
                 start_action = trap
 {more}            }}

@@ -146,7 +146,7 @@ void Warden::remove() {
 
 void Warden::hear(const host::Reply& reply) {
     if (const std::size_t count = keeper_ ? keeper_->hear(reply) : 0)
-        log::warning("IPsec's policies were flushed under the IKE daemon; {} for UDP are put back", count);
+        log::warning("IPsec's policies were flushed under the IKE daemon; {} are put back", count);
 }
 
 void Warden::doubt_policies() {

@@ -80,7 +80,9 @@ public:
         batch_.add(rule(judge).meta(NFT_META_OIF).is(loopback_link).then(NF_ACCEPT));
         for (const wire::Family family : families) write_judgement(judge, refuse, family, false);
 
-        batch_.add(if_udp(chain("output", NF_INET_LOCAL_OUT, as_sent_priority)).then_go_to(judge));
+        const std::string output = chain("output", NF_INET_LOCAL_OUT, as_sent_priority);
+        batch_.add(if_udp(output).then_go_to(judge));
+        for (const wire::Family family : families) write_quotations(output, family);
         // NAT can take a packet out of its policy. What we only forward has no socket, and so no user.
         batch_.add(if_udp(chain("postrouting", NF_INET_POST_ROUTING, last_priority))
                        .meta(NFT_META_SKUID)
@@ -89,6 +91,36 @@ public:
     }
 
 private:
+    // The kernel's ICMP error about a closed port, as during a restart, quotes what it has just decrypted.
+    void write_quotations(const std::string& output, wire::Family family) {
+        const bool ipv4 = family == wire::Family::ipv4;
+        const std::uint8_t icmp = ipv4 ? int{IPPROTO_ICMP} : int{IPPROTO_ICMPV6}, unreachable = ipv4 ? 3 : 1;
+        const std::size_t protocol_at = 8 + (ipv4 ? 9 : 6), port_at = 8 + (ipv4 ? 20 : 40) + 2;
+        const std::string judge = chain(ipv4 ? "quote4" : "quote6");
+        const auto start = [&] { return rule(judge).is_of(family); };
+        batch_.add(start().route_has_ipsec().is<std::uint8_t>(1).then(NF_ACCEPT));
+        batch_.add(start().meta(NFT_META_OIF).is(loopback_link).then(NF_ACCEPT));
+        batch_.add(start().address(family, false).is_in(name_of(Set::protected_hosts, family)).then(NF_DROP));
+        batch_.add(start().address(family, false).is_in(name_of(Set::plain_hosts, family)).then(NF_ACCEPT));
+        batch_.add(start().transport(port_at, 2).is_in(name_of(Set::closed, family)).then(NF_DROP));
+        batch_.add(start()
+                       .address(family, true)
+                       .transport(port_at, 2, wire::IpAddress::any(family).size())
+                       .is_in(name_of(Set::closed_at, family))
+                       .then(NF_DROP));
+        batch_.add(rule(output)
+                       .is_of(family)
+                       .meta(NFT_META_L4PROTO)
+                       .is(icmp)
+                       .transport(0, 1)
+                       .is(unreachable)
+                       .transport(protocol_at, 1)
+                       .is<std::uint8_t>(IPPROTO_UDP)
+                       .transport(port_at, 2)
+                       .is_in(ports)
+                       .then_go_to(judge));
+    }
+
     void write_judgement(const std::string& judge, const std::string& refuse, wire::Family family,
                          bool is_inbound) {
         const auto start = [&] { return rule(judge).is_of(family); };

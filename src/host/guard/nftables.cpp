@@ -83,7 +83,11 @@ Rule& Rule::address(wire::Family family, bool is_source) {
 }
 
 Rule& Rule::port(bool is_source, std::size_t after) {
-    return payload(NFT_PAYLOAD_TRANSPORT_HEADER, is_source ? 0 : 2, 2, after);
+    return transport(is_source ? 0 : 2, 2, after);
+}
+
+Rule& Rule::transport(std::size_t offset, std::size_t size, std::size_t after) {
+    return payload(NFT_PAYLOAD_TRANSPORT_HEADER, offset, size, after);
 }
 
 Rule& Rule::fragment_offset() {

@@ -45,7 +45,9 @@ void PolicyKeeper::note(const Reply& reply) {
     const wire::Bytes templates = attributes.bytes(XFRMA_TMPL);
     // IKE numbers its templates; the operator's own are the operator's to flush.
     const bool is_handmade = !templates.empty() && read_struct<xfrm_user_tmpl>(templates).reqid == 0;
-    if (policy.dir >= XFRM_POLICY_MAX || policy.sel.proto != IPPROTO_UDP || is_handmade) {
+    const std::uint8_t protocol = policy.sel.proto;
+    const bool is_ours = protocol == IPPROTO_UDP || protocol == IPPROTO_ICMP || protocol == IPPROTO_ICMPV6;
+    if (policy.dir >= XFRM_POLICY_MAX || !is_ours || is_handmade) {
         policies_.erase(policy.index);
     } else {
         policies_[policy.index].assign(reply.payload.begin(), reply.payload.end());

@@ -83,6 +83,25 @@ def test_control_messages_are_neither_sent_nor_answered(lab):
     assert near.show("control")["activities"]["probe-answered"] == 0
 
 
+@pytest.mark.parametrize("underlay", [4, 6])
+def test_no_icmp_error_quotes_a_protected_peers_datagram_in_clear(lab, underlay):
+    a, b, c = lab.lan(3)
+    lab.daemon(a, mixed(underlay))
+    family, protocol = (socket.AF_INET, 1) if underlay == 4 else (socket.AF_INET6, 58)
+    raw = a.socket(family, socket.SOCK_RAW, protocol)
+    start = "03030000 00000000 45000020 00000000 40110000" + "00" * 8
+    if underlay == 6:
+        start = "01040000 00000000 60000000 000c1140" + "00" * 32
+
+    def quote(site, port):
+        raw.sendto(bytes.fromhex(start) + struct.pack("!4H", 9, port, 12, 0), (rloc(site, underlay), 0))
+
+    quote(2, 53)
+    quote(3, 4342)
+    with pytest.raises(PermissionError):
+        quote(2, 4342)
+
+
 def test_a_kernel_without_esp_is_named(lab):
     a, _ = lab.pair()
     state = "src 192.0.2.8 dst 192.0.2.9 proto esp spi 256 aead rfc4106(gcm(aes)) 0x" + "11" * 20 + " 128"

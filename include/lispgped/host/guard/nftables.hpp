@@ -25,6 +25,8 @@ public:
     Rule& address(wire::Family family, bool is_source);
     /// `after` is the size of what was loaded before, to which it is joined.
     Rule& port(bool is_source, std::size_t after = 0);
+    /// From the start of the transport header.
+    Rule& transport(std::size_t offset, std::size_t size, std::size_t after = 0);
     /// Of an IPv6 fragment. Other packets go no further in the rule.
     Rule& fragment_offset();
 

@@ -7,7 +7,7 @@
 namespace lispgped::host {
 
 /// An IKE daemon does not notice when the kernel's policies or associations are flushed, and so would leave
-/// the traffic refused until its next rekeying, or for good. This remembers its policies for UDP.
+/// the traffic refused until its next rekeying, or for good. This remembers its policies for UDP and ICMP.
 class PolicyKeeper {
 public:
     PolicyKeeper();
