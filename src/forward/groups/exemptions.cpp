@@ -1,5 +1,7 @@
 #include "lispgped/forward/groups/exemptions.hpp"
 
+#include "lispgped/forward/routers/next_hop.hpp"
+
 namespace lispgped::forward {
 namespace {
 
@@ -62,6 +64,7 @@ bool quotes_its_destination(const Tunnel& tunnel, const Payload& payload, wire::
     // Nobody beyond the tunnel has seen a packet that did not go into it.
     const auto far_end = wire::IpAddress::from_bytes(addresses.last(member.size()));
     return tunnel.configured->by_prefix(far_end) != nullptr ||
+           (tunnel.kernel_routes && kernel_route_for(tunnel, far_end) != nullptr) ||
            (tunnel.mapping && tunnel.mapping->resolve.find(far_end));
 }
 

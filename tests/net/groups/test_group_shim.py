@@ -5,6 +5,7 @@ from scapy.layers.inet6 import (ICMPv6MLReport2, ICMPv6ND_NA, ICMPv6ND_NS, ICMPv
                                 ICMPv6PacketTooBig, IPv6, IPv6ExtHdrFragment, IPv6ExtHdrHopByHop)
 from scapy.layers.l2 import ARP, Dot1Q
 
+from harness import wait_until
 from harness.packets import (BROADCAST, ETHERNET, FAR_MAC, IPV4, NEAR_MAC, NEXT_PROTOCOL, checksums_hold,
                              ether, frame, gpe, ip, lisp, segment, shim, super_packet, tag, udp)
 from harness.rig import Rig, far, tunnel
@@ -157,6 +158,16 @@ def test_an_icmp_error_passes_only_about_the_members_own_packet(rig, version):
               error(version, kind=5 if version == 4 else 137),
               error(version, kind=8 if version == 4 else 128), piece]
     assert_dropped(rig, "blue", *[header("blue", GUEST, protocol) + bytes(each) for each in forged])
+
+
+def test_an_icmp_error_passes_about_a_packet_that_took_a_route_via_a_peer(lab):
+    a, b = lab.pair()
+    daemon = lab.daemon(a, {"tunnels": {"blue": TUNNELS["blue"]}})
+    a.ip("route add 172.20.0.0/16 via 10.2.0.1 dev blue onlink")
+    wait_until(lambda: "far" in daemon.cli("lookup", "blue", "172.20.0.1", check=False).stdout, "the route")
+    device, too_big = a.port("blue"), bytes(error(4, udp(4, dst="172.20.0.1")))
+    b.udp("192.0.2.2").sendto(header("blue", GUEST) + too_big, ("192.0.2.1", 4341))
+    assert device.receive(too_big[20:])
 
 
 def tagged(vids, **fields):
