@@ -121,6 +121,13 @@ Loaded load_file(const std::string& path, Credentials credentials) {
     return loader.finish(credentials);
 }
 
+void load_file(const std::string& path, const std::function<void(Loaded)>& use) {
+    Loader loader;
+    loader.add_file(path, Pipes::allowed);
+    loader.add_drop_ins(path);
+    use(loader.finish(Credentials::required));
+}
+
 Loaded load_text(std::string_view text, const std::string& path) {
     Loader loader;
     loader.add_text(text, path);

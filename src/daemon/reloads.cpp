@@ -41,7 +41,7 @@ void Reloads::begin() {
     };
     or_failure([&] {
         host::run_in_background("reader",
-                                [=, path = path_] { or_failure([&] { deliver(config::load_file(path)); }); });
+                                [=, path = path_] { or_failure([&] { config::load_file(path, deliver); }); });
     });
 }
 

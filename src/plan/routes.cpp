@@ -65,7 +65,14 @@ private:
     }
 
     void add_prefix(const wire::Prefix& prefix, std::uint32_t table) {
-        const auto covered = addresses_in(guarded_, prefix);
+        // Prefixes come in order, and most lie in the same gap between RLOCs as the one before.
+        const bool is_in_same_gap =
+            (next_guarded_ == guarded_.end() || prefix.address <= *next_guarded_) &&
+            (next_guarded_ == guarded_.begin() || *std::prev(next_guarded_) < prefix.address);
+        if (!is_in_same_gap) next_guarded_ = std::ranges::lower_bound(guarded_, prefix.address);
+        const std::span covered(
+            next_guarded_, std::find_if_not(next_guarded_, guarded_.end(),
+                                            [&](const auto& address) { return prefix.contains(address); }));
         if (!can_take(prefix) || (!covered.empty() && prefix.length == prefix.address.bits())) return;
         if (left_to_lans_.contains(prefix) && (table == config::main_table || device_.vrf != 0)) return;
         // A wide prefix goes aside in any case, to stand above the host's own without replacing it.
@@ -125,6 +132,7 @@ private:
     const config::Tunnel& settings_;
     const Link& device_;
     const Guarded& guarded_;
+    Guarded::const_iterator next_guarded_ = guarded_.begin();
     const Lans& lans_;
     const std::map<wire::Prefix, std::string> left_to_lans_;
     std::uint32_t own_table_;

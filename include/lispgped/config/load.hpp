@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -25,6 +26,8 @@ enum class Credentials : std::uint8_t { required, optional };
 
 /// With its drop-ins.
 Loaded load_file(const std::string& path, Credentials credentials = Credentials::required);
+/// The same, but `use` need not wait until the YAML tree has been freed.
+void load_file(const std::string& path, const std::function<void(Loaded)>& use);
 
 /// `path` names the text in diagnostics, and relative key files are found beside it.
 Loaded load_text(std::string_view text, const std::string& path);
