@@ -125,13 +125,13 @@ void load_file(const std::string& path, const std::function<void(Loaded)>& use) 
     Loader loader;
     loader.add_file(path, Pipes::allowed);
     loader.add_drop_ins(path);
-    use(loader.finish(Credentials::required));
+    use(loader.finish(Credentials::needed));
 }
 
 Loaded load_text(std::string_view text, const std::string& path) {
     Loader loader;
     loader.add_text(text, path);
-    return loader.finish(Credentials::required);
+    return loader.finish(Credentials::needed);
 }
 
 }  // namespace lispgped::config

@@ -22,10 +22,10 @@ struct Loaded {
 };
 
 /// Whether systemd's credentials must be at hand. They are only inside the service.
-enum class Credentials : std::uint8_t { required, optional };
+enum class Credentials : std::uint8_t { needed, optional };
 
 /// With its drop-ins.
-Loaded load_file(const std::string& path, Credentials credentials = Credentials::required);
+Loaded load_file(const std::string& path, Credentials credentials = Credentials::needed);
 /// The same, but `use` need not wait until the YAML tree has been freed.
 void load_file(const std::string& path, const std::function<void(Loaded)>& use);
 

@@ -60,7 +60,7 @@ std::optional<std::filesystem::path> find_key_file(const Field& field) {
 }
 
 Secret absent_credential(const Field& field) {
-    if (field.reader().credentials() == Credentials::required) {
+    if (field.reader().credentials() == Credentials::needed) {
         field.error("systemd has passed no credentials; add LoadCredential= to the unit");
     } else {
         field.warning("not checked, since only the service has its credentials");

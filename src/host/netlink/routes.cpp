@@ -1,5 +1,6 @@
 #include "lispgped/host/netlink/routes.hpp"
 
+#include <fmt/core.h>
 #include <linux/fib_rules.h>
 #include <linux/rtnetlink.h>
 
@@ -86,9 +87,8 @@ std::vector<KernelRoute> routes_that_follow_carrier(Netlink& netlink, unsigned l
     std::vector<KernelRoute> routes;
     for (const wire::Family family : {wire::Family::ipv4, wire::Family::ipv6}) {
         const auto is_set = [&](const std::string& device) {
-            const std::string version = family == wire::Family::ipv4 ? "ipv4" : "ipv6";
-            return std::ifstream("/proc/sys/net/" + version + "/conf/" + device +
-                                 "/ignore_routes_with_linkdown")
+            return std::ifstream(fmt::format("/proc/sys/net/ipv{}/conf/{}/ignore_routes_with_linkdown",
+                                             family == wire::Family::ipv4 ? 4 : 6, device))
                        .get() == '1';
         };
         if (!is_set("all") && !is_set(name)) continue;

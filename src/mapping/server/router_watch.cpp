@@ -27,7 +27,8 @@ void RouterWatch::count(Context& context, const Claims& claims, int step) {
         const auto [entry, is_new] = routers_.try_emplace(claim.sender, Router{claim.receiver, claim.vrf});
         Router& router = entry->second;
         if (is_new) due_.set(claim.sender, context.now);
-        if ((router.eids[claim.record.eid] += step) == 0) router.eids.erase(claim.record.eid);
+        router.eids[claim.record.eid] += step;
+        if (router.eids[claim.record.eid] == 0) router.eids.erase(claim.record.eid);
         if (!router.eids.empty()) continue;
         if (router.nonce) awaited_.erase(*router.nonce);
         due_.erase(claim.sender);

@@ -25,6 +25,7 @@ namespace lispgped::forward {
 template <typename Key, typename Value>
 using HashMap = boost::unordered_flat_map<Key, Value>;
 
+// NOLINTNEXTLINE(bugprone-exception-escape): moving a small_vector allocates nothing
 struct Locator {
     wire::Endpoint endpoint;
 
