@@ -13,7 +13,7 @@ SERVERS = ["192.0.2.4", "192.0.2.5"]
 
 
 def member_dies(victim):
-    """Host 2 sends to site 1, whose routers are hosts 1 and 3. Host 6 starts to as the victim dies."""
+    """Host 2 sends to site 1, whose routers are hosts 1 and 3. Host 6 joins in as the victim dies."""
     for _ in range(3):
         with Lab() as lab:
             hosts = dict(enumerate(lab.lan(6), 1))

@@ -115,6 +115,14 @@ def variant(key, title, trial, least):
     return Row(key, title, "Gbit/s", series, [Target("plain", least)])
 
 
+def member_dies(member, title):
+    series = {US: Trial(f"{member} dies")}
+    return [Row("members", f"{title} dies, until all flows work", "s", series, [Target(most=5, worst=True)]),
+            Row("members", "Flows that did not use it", "packets lost", series, [Target(most=0, worst=True)])]
+
+
+SERVER = {US: Trial("map server")}
+SERVER_GROWTH = {**SERVER, "a tenth": Trial("tenth of map server")}
 LARGE = {US: Trial("large")}
 GROWTH = {**LARGE, "a tenth": Trial("tenth")}
 HUB = f"{large.PEERS:,} peers and {large.PREFIXES:,} prefixes"
@@ -184,19 +192,13 @@ ROWS = [
     Row("tunnels", f"Start with {large.TUNNELS // 10 * 10:,} tunnels", "start s", TUNNEL_GROWTH,
         [Target("a tenth", most=12)]),
     Row("tunnels", "Stop at that size", "stop s", TUNNEL_GROWTH, [Target("a tenth", most=12)]),
-    *[
-        row
-        for member, title in [("router", "One of a site's two routers"), ("server", "One of two map servers")]
-        for series in [{US: Trial(f"{member} dies")}] for row in [
-            Row("members", f"{title} dies, until all flows work", "s", series, [Target(most=5, worst=True)]),
-            Row("members", "Flows that did not use it", "packets lost", series, [Target(most=0, worst=True)])]
-    ],
-    Row("server", f"A map server with {large.MANY:,} sites of 10 EIDs", "answers/s",
-        {US: Trial("map server")}, [Target(least=mapped.ANSWERS_A_SECOND)]),
-    *[
-        Row("server", title, unit, {US: Trial("map server")}, [Target(most=most)])
-        for title, unit, most in [("Its CPU meanwhile", "cores",
-                                   0.5), ("Its peak memory", "MiB", 256), ("Its restart", "restart s", 2)]],
-    *[
-        Row("server", "Its CPU", unit, {US: Trial("map server"), "a tenth": Trial("tenth of map server")},
-            [Target("a tenth", most=2)]) for unit in ("µs a registration", "µs an answer")], ]
+    *member_dies("router", "One of a site's two routers"),
+    *member_dies("server", "One of two map servers"),
+    Row("server", f"A map server with {large.MANY:,} sites of 10 EIDs", "answers/s", SERVER,
+        [Target(least=mapped.ANSWERS_A_SECOND)]),
+    Row("server", "Its CPU meanwhile", "cores", SERVER, [Target(most=0.5)]),
+    Row("server", "Its peak memory", "MiB", SERVER, [Target(most=256)]),
+    Row("server", "Its restart, until a right answer", "restart s", SERVER, [Target(most=2)]),
+    Row("server", "Its CPU", "µs a registration", SERVER_GROWTH, [Target("a tenth", most=2)]),
+    Row("server", "Its CPU", "µs an answer", SERVER_GROWTH, [Target("a tenth", most=2)]),
+]

@@ -91,60 +91,42 @@ def acknowledged(key):
 
 BOTH = "10.2.0.0/16", "fd00:2::/32"
 UNASKED = refused("unknown-nonce", "router")
+SECOND_OCTETS = {"sha1": 21, "keyid3": 22, "rloc-name": 23, "geo": 24, "elp": 25, "rle": 26, "json": 27,
+                 "proxy": 30}
 CONTROL = {
-    "vpp/mac": [registers("02:00:00:00:02:05", iid=200),
-                answered("server"), UNASKED],
+    "vpp/mac": [registers("02:00:00:00:02:05", iid=200), answered("server"), UNASKED],
     "vpp/probe": [None, UNASKED, answered("router")],
-    "vpp/register":
-    [registers(*BOTH),
-     registers(*BOTH),
-     registers(*BOTH, iid=0),
-     registers(*BOTH, at="2001:db8::2")],
-    "vpp/request":
-    6 * [answered("server")],
+    "vpp/register": [*2 * [registers(*BOTH)], registers(*BOTH, iid=0), registers(*BOTH, at="2001:db8::2")],
+    "vpp/request": 6 * [answered("server")],
     "vpp/request-after-smr": [answered("server")],
     "vpp/request-source-dest": [refused("nested-lcaf"), refused("unknown-lcaf")],
-    "lispers-net/crypto": [answered("server"),
-                           learned("10.4.0.0/16", "192.0.2.4"),
-                           answered("router"), None],
+    "lispers-net/crypto": [answered("server"), learned("10.4.0.0/16", "192.0.2.4"), answered("router"), None],
     "lispers-net/ddt": [answered("server"), *3 * [refused("unknown-type")]],
-    "lispers-net/ecm-request":
-    2 * [answered("server")],
-    "lispers-net/multicast":
-    5 * [refused("unknown-lcaf")],
-    "lispers-net/nat": [
-        *2 * [refused("unknown-type")], None,
-        registers("10.5.0.0/16", at="192.168.1.5"),
-        learned("10.5.0.0/16", "192.168.1.5")],
-    "lispers-net/notify":
-    2 * [acknowledged("key-g")],
+    "lispers-net/ecm-request": 2 * [answered("server")],
+    "lispers-net/multicast": 5 * [refused("unknown-lcaf")],
+    "lispers-net/nat": [*2 * [refused("unknown-type")], None, registers("10.5.0.0/16", at="192.168.1.5"),
+                        learned("10.5.0.0/16", "192.168.1.5")],
+    "lispers-net/notify": 2 * [acknowledged("key-g")],
     "lispers-net/notify-ack": [refused("wrong-role")],
     "lispers-net/notify-moved": [acknowledged("key-l")],
     "lispers-net/probe": [answered("router"), answered("router"), UNASKED],
     "lispers-net/pubsub": [answered("server"), *2 * [refused("wrong-key", "router")]],
-    **{
-        f"lispers-net/register-{name}": [registers(f"10.{second}.0.0/16")] for name, second in {
-            "sha1": 21, "keyid3": 22, "rloc-name": 23, "geo": 24, "elp": 25, "rle": 26, "json": 27,
-            "proxy": 30}.items()},
+    **{f"lispers-net/register-{name}": [registers(f"10.{n}.0.0/16")] for name, n in SECOND_OCTETS.items()},
     "lispers-net/register-ipv6": [registers("2001:db8:33::/48")],
     "lispers-net/register-mac": [registers("00:02:00:00:32:00")],
-    "lispers-net/register-merge": [
-        registers("10.36.0.0/16"),
-        registers("10.36.0.0/16", at="192.0.2.3"),
-        refused("wrong-key", "router"),
-        learned("10.36.0.0/16", "192.0.2.2", "192.0.2.3")],
+    "lispers-net/register-merge": [registers("10.36.0.0/16"), registers("10.36.0.0/16", at="192.0.2.3"),
+                                   refused("wrong-key", "router"),
+                                   learned("10.36.0.0/16", "192.0.2.2", "192.0.2.3")],
     "lispers-net/register-name-eid": [registers("10.28.0.0/16", beside="unknown-afi")],
-    "lispers-net/register-sha256":
-    2 * [registers("10.2.0.0/16")],
+    "lispers-net/register-sha256": 2 * [registers("10.2.0.0/16")],
     "lispers-net/register-two-iids": [registers("10.34.0.0/16", iid=200)],
-    "lispers-net/reply": [learned("10.2.0.0/16", "192.0.2.2"),
-                          learned("10.5.0.0/16", "192.0.2.5")],
+    "lispers-net/reply": [learned("10.2.0.0/16", "192.0.2.2"), learned("10.5.0.0/16", "192.0.2.5")],
     "lispers-net/reply-gpe-lost": [learned("10.6.0.0/16")],
     "lispers-net/reply-lcafs": [learned(f"10.{second}.0.0/16", "192.0.2.2") for second in range(23, 28)],
     "lispers-net/reply-negative": [learned("10.99.0.1/32"), learned("10.42.0.0/16")],
-    "lispers-net/reply-ttl-seconds":
-    [learned("10.41.0.0/16", "192.0.2.3", longest=60),
-     learned("10.43.0.0/16", longest=60)], }
+    "lispers-net/reply-ttl-seconds": [learned("10.41.0.0/16", "192.0.2.3", longest=60),
+                                      learned("10.43.0.0/16", longest=60)],
+}
 # The tunnel for each, and which of its packets.
 DATA = [("vpp/data-ip", "tun", 0, [0, 1, 4, 5]), ("vpp/data-ip", "tun", 100, [2, 3, 6, 7]),
         ("vpp/data-ethernet", "tap", 200, range(4)), ("vpp/data-ethernet", "tap", 0, range(4, 8)),
