@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(lispgped VERSION 0.1.0 DESCRIPTION "LISP-GPE tunnel daemon" LANGUAGES CXX)
+project(lispgped VERSION 0.2.0 DESCRIPTION "LISP-GPE tunnel daemon" LANGUAGES CXX)
 
 option(LISPGPED_TESTS "Build the unit tests and the benchmark's tools" OFF)
 option(LISPGPED_FUZZ "Build the libFuzzer targets (needs clang)" OFF)

@@ -1,5 +1,5 @@
 Name:           lispgped
-Version:        0.1.0
+Version:        0.2.0
 Release:        1%{?dist}
 Summary:        LISP-GPE tunnel daemon
 # A placeholder: the project has not chosen a licence yet.
@@ -88,5 +88,9 @@ fi
 %{_mandir}/man8/lispgped.8*
 
 %changelog
+* Wed Dec 23 2026 Lispgped maintainers <maintainers@users.noreply.lispgped.example> - 0.2.0-1
+- Files of 0.1.0 stay valid. Some defaults for bridges, routes and UDP differ:
+  see "Upgrade and removal" in operation.md
+
 * Mon Dec 21 2026 Lispgped maintainers <maintainers@users.noreply.lispgped.example> - 0.1.0-1
 - First release
