@@ -40,7 +40,8 @@ def test_first_packets_wait_for_the_answer(net):
     asked = net.server.answer("10.2.0.5/32", Record("10.2.0.0/16", ["192.0.2.2"]))
     assert (asked.iid, asked.source, asked.itr_rlocs) == (100, "10.1.0.1", ["192.0.2.1"])
     assert [net.far.data.recv(2000)[-3:] for _ in range(2)] == [b"one", b"two"]
-    assert "192.0.2.2" in net.daemon.cli("lookup", "blue", "10.2.9.9").stdout
+    # The workers have new tables a moment before the reports do.
+    wait_until(lambda: "192.0.2.2" in net.daemon.cli("lookup", "blue", "10.2.9.9").stdout, "lookup to say so")
     assert "10.2.0.0/16" in net.daemon.cli("show", "mappings").stdout
 
 

@@ -126,10 +126,10 @@ def test_a_prefix_follows_a_bridge_that_comes_and_goes(lab):
 
 
 @pytest.mark.parametrize("address, commands", [
-    ("10.2.0.1", ["route replace 10.2.0.0/16 via 192.0.2.2"]),
+    ("10.2.0.1", ["route prepend 10.2.0.0/16 via 192.0.2.2"]),
     ("fd00:2::1", ["route add fd00:2::/32 via 2001:db8::2 metric 5"]),
     ("10.2.0.1", ["route add default via 192.0.2.2 table 9", "rule add to 10.0.0.0/8 lookup 9"]),
-], ids=["replaced", "better", "rule"])
+], ids=["ahead", "better", "rule"])
 def test_a_prefix_that_is_taken_is_named(lab, address, commands):
     a, b = lab.pair()
     daemon = lab.daemon(a, {"tunnels": {"blue": routed(1)}})
