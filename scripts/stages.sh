@@ -74,8 +74,10 @@ stage_net-4() {
     net_tests "$build/lispgped" 4 -m 'not last_release'
 }
 
+# The number of workers means nothing to those that are left out.
 stage_net-1() {
-    net_tests "$build/lispgped" 1 -m 'not slow and not last_release'
+    net_tests "$build/lispgped" 1 -m 'not slow and not last_release' \
+        --ignore=tests/net/{cli,config,dissect,field,mapping}
 }
 
 stage_net-fast() {
