@@ -118,11 +118,12 @@ def scrape(daemon):
 
 
 def run_seconds(daemon):
-    """The processor time of its threads, by the scheduler's exact accounts."""
+    """The processor time of its threads, by the scheduler's exact accounts. One polls, and is left out."""
     total = 0
     for thread in Path(f"/proc/{daemon.pid}/task").iterdir():
         with contextlib.suppress(FileNotFoundError, ProcessLookupError):
-            total += int((thread / "schedstat").read_text().split()[0])
+            if (thread / "comm").read_text() != "carriers\n":
+                total += int((thread / "schedstat").read_text().split()[0])
     return total / 1e9
 
 
