@@ -21,7 +21,9 @@ bool is_wide(const wire::Prefix& prefix) {
 }
 
 wire::IpAddress far_address(wire::Family family) {
-    return *wire::IpAddress::parse(family == wire::Family::ipv4 ? "192.0.0.253" : "2001:2:ffff::1");
+    static const auto ipv4 = *wire::IpAddress::parse("192.0.0.253"),
+                      ipv6 = *wire::IpAddress::parse("2001:2:ffff::1");
+    return family == wire::Family::ipv4 ? ipv4 : ipv6;
 }
 
 bool routes_for_all(const config::Tunnel& tunnel, bool is_in_vrf) {

@@ -15,7 +15,9 @@ constexpr std::size_t most_routes_heard = 64, prefixes_sampled = 64;
 bool Bounds::hear(const host::Change& change, bool is_of_own_link) {
     const bool of_lans = lans_.hear(change);
     if (const auto* listed = std::get_if<host::ListedRoute>(&change.what)) {
-        if (listed->ours || (is_of_own_link && suspects_.empty()) || heard_.size() == most_routes_heard)
+        // Every link has link-local routes, and they take nothing from another.
+        if (listed->ours || listed->route.prefix.address.is_link_local() ||
+            (is_of_own_link && suspects_.empty()) || heard_.size() == most_routes_heard)
             return of_lans;
         heard_.insert(listed->route.prefix);
         return true;
@@ -58,7 +60,7 @@ Bounds::Names Bounds::refresh_lans(const forward::Tables& tables,
         const auto is_way_in = [&](const auto& entry) {
             return !entry.second.uplinks.empty() || std::ranges::any_of(entry.second.addresses, is_local);
         };
-        if ((has_rules(tunnel.name()) && std::ranges::any_of(changed.links, is_way_in)) ||
+        if ((std::ranges::any_of(changed.links, is_way_in) && has_rules(tunnel.name())) ||
             !plan::left_to_lans(tunnel, changed, tunnel.vrf).empty())
             concerned.insert(tunnel.name());
     }
