@@ -50,10 +50,8 @@ std::map<wire::Prefix, std::string> left_to_lans(const forward::Tunnel& tunnel, 
             const bool is_gateway = uplink != link.uplinks.end() && uplink->second == prefix.address;
             if (prefix.length < prefix.address.bits() || is_gateway) left.emplace(prefix, link.name);
         };
-        for (const wire::Prefix& address : lan.addresses) {
-            if (address.length == address.address.bits() ||
-                std::exchange(subnet, address.network()) == address.network())
-                continue;
+        for (const wire::Prefix& each : lan.subnets) {
+            subnet = each;
             for (const wire::Prefix& own : tunnel.settings->addresses) judge(own.network());
             if (has_routes) for_each_within(tunnel.configured->prefixes, subnet, judge);
             if (has_routes && tunnel.mapping) for_each_within(tunnel.mapping->resolve, subnet, judge);

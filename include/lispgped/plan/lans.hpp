@@ -16,6 +16,8 @@ struct Lans {
         bool is_bridge = false;
         /// With their subnets' lengths.
         std::set<wire::Prefix> addresses;
+        /// Those of its addresses that are more than one host.
+        std::set<wire::Prefix> subnets;
         /// The families in which it has a default route, each with the gateway if there is just one.
         std::map<wire::Family, std::optional<wire::IpAddress>> uplinks;
         bool operator==(const Link&) const = default;

@@ -29,7 +29,8 @@ std::optional<plan::Lans::Link> LanWatch::ask(unsigned index, const std::vector<
     std::set<wire::Family> families;
     for (const FoundAddress& found : addresses) {
         if (found.address.link != index || !is_of_a_lan(found)) continue;
-        lan.addresses.insert(found.address.prefix);
+        const wire::Prefix& own = *lan.addresses.insert(found.address.prefix).first;
+        if (own.length < own.address.bits()) lan.subnets.insert(own.network());
         families.insert(found.address.prefix.address.family());
     }
     addressed_.erase(index);

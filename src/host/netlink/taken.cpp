@@ -87,9 +87,8 @@ std::vector<plan::Taken> find_taken(Netlink& netlink, const forward::Tunnel& tun
     add_first(tunnel.configured->prefixes);
     if (tunnel.mapping) add_first(tunnel.mapping->resolve);
     for (const auto& [index, lan] : search.lans.links) {
-        for (const wire::Prefix& address : lan.addresses) {
-            if (lan.is_bridge) subjects.insert(address.network());
-        }
+        if (!lan.is_bridge) continue;
+        for (const wire::Prefix& address : lan.addresses) subjects.insert(address.network());
     }
     for (const wire::Prefix& subject : subjects) {
         const wire::IpAddress sample = sample_of(subject);
