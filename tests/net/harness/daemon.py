@@ -87,7 +87,7 @@ class Daemon:
         self.socket_path = directory / "control"
         self.log_path = directory / "log"
         self.process = None
-        # What it has sent to NOTIFY_SOCKET, a line an entry, as far as wait_for_notice() has read.
+        # What it has sent to NOTIFY_SOCKET since its last start, a line an entry, as far as we have read.
         self.notices = []
         self.notify = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         self.notify.bind(str(directory / "notify"))
@@ -101,6 +101,7 @@ class Daemon:
 
     def start(self, wait=True, stderr=None):
         self.read_notices()
+        self.notices.clear()
         command = [*self.prefix, BINARY, "run", "-c", self.config_path, "--socket", self.socket_path]
         env = {**os.environ, "NOTIFY_SOCKET": str(self.directory / "notify"), **self.env}
         with self.log_path.open("ab") as log:
@@ -122,10 +123,12 @@ class Daemon:
         return self.notices[known:]
 
     def wait_for_notice(self, line, timeout=PATIENCE):
+        """Returns once the process has sent the line, whichever call happened to read it."""
         deadline = time.monotonic() + timeout
-        while line not in self.read_notices(0.1):
-            self.assert_alive()
+        while line not in self.notices:
             assert time.monotonic() < deadline, f"no {line} within {timeout} s\n{self.log()}"
+            if not self.read_notices(0.1):
+                self.assert_alive()
 
     def assert_alive(self):
         """Fails, once, if the daemon has ended without being asked to."""

@@ -9,6 +9,7 @@ from harness.sites import connect, far_address, routed
 
 PROBE = {"interval": "100ms", "misses": 5}
 DONT_FRAGMENT = 0x40
+IS_MAP_REQUEST = "@th,64,4 1"
 HEADERS = {4: 36, 6: 56}
 WITHOUT_RAW_SOCKETS = ["setpriv", "--bounding-set", "-net_raw", "--inh-caps", "-net_raw"]
 
@@ -69,11 +70,15 @@ def test_the_size_follows_the_path_down_and_up(lab):
     assert "no longer loses large packets" in near.log() and not findings(near, "black-hole")
 
 
-@pytest.mark.parametrize("lost", ["udp length > 100", "numgen random mod 10 < 4", "numgen inc mod 2 0"])
+@pytest.mark.parametrize("lost", ["udp length > 100", "numgen random mod 10 < 4", "numgen inc mod 2 0"],
+                         ids=["padded", "at-random", "every-second"])
 def test_neither_loss_nor_a_peer_that_ignores_padding_is_a_black_hole(lab, lost):
     a, b = lab.pair()
-    discard(b, f"udp dport 4342 {lost}")
-    near, _ = connect(lab, (a, b), probe={"interval": "20ms", "misses": 50})
+    # Only one tunnel's requests: of two streams that take turns, one would lose every packet.
+    discard(b, f"udp dport 4342 {IS_MAP_REQUEST} {lost}")
+    probe = {"interval": "20ms", "misses": 50}
+    lab.daemon(b, {"tunnels": {"blue": routed(2, probe=probe)}})
+    near = lab.daemon(a, {"tunnels": {"blue": routed(1, probe=probe)}})
     wait_until(lambda: a.ping("10.2.0.1", "-s 1000") and activity(near, "size-probe-sent") >= 8, "checks")
     answered = activity(near, "probe-reply-received")
     wait_until(lambda: activity(near, "probe-reply-received") > answered + 60, "the checks to end")
