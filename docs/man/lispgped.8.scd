@@ -107,7 +107,7 @@ configuration.
 	Failed at run time.
 
 *2*
-	Wrong usage or an invalid configuration.
+	Wrong usage, no such tunnel or peer, or an invalid configuration.
 
 *3*
 	The daemon is not reachable.
@@ -137,8 +137,8 @@ _/etc/lispgped/NAME.yaml_, _/run/lispgped-NAME/control_
 _/run/lispgped/control_
 	The default control socket, open only to root and the daemon's user.
 
-_/usr/share/doc/lispgped/_
-	The manual: _cli.md_ lists the JSON fields and the metrics, and
+_/usr/share/doc/lispgped/docs/_
+	The manual: _cli.md_ lists the JSON fields, _monitoring.md_ the metrics, and
 	_troubleshooting.md_ each drop reason.
 
 # EXAMPLES

@@ -479,8 +479,8 @@ tunnels:
 
 # DROP-INS
 
-Beside any configuration *FILE*, the files *FILE.d/\*.yaml* are read too, in the order of their names. A script can so
-own one file for each peer, such as */etc/lispgped/lispgped.yaml.d/rome.yaml*:
+Beside any configuration *FILE*, the files *FILE.d/\*.yaml* are read too, in the order of their names. This lets a
+script own one file for each peer, such as */etc/lispgped/lispgped.yaml.d/rome.yaml*:
 
 ```
 tunnels:
@@ -508,10 +508,11 @@ One run lists them all, except that broken YAML must be mended before keys are c
 
 - an unknown or repeated key, a key of another mode, or a value out of range
 - a file with neither tunnels nor a map server
-- two tunnels with one IID on one address and port, counting the IIDs in *vlans*, and no IID as 0
+- a tunnel that has no keys and is named like a key, since that is usually wrong indentation
+- two tunnels with the same IID, address, port and *underlay.vrf*. The IIDs in *vlans* count, and no IID counts as 0
 - one prefix, MAC address or path on two peers of a tunnel, or one RLOC and port on two peers of a tap
-- an RLOC that is multicast, unspecified, IPv4-mapped, link-local IPv6, or the tunnel's own address and port
-- a peer whose RLOCs all have priority 255, or an address family that *local* lacks
+- an RLOC that is multicast, unspecified, IPv4-mapped or link-local IPv6
+- a peer with no RLOC to send to, because each has priority 255 or an address family that *local* lacks
 - a dialect that cannot carry the tunnel's payload, shims, nonces or locator status bits
 - IPv6 addresses or prefixes with an *mtu* below 1280
 - a tunnel on port 4342 while *mapping*, *probe* or *map-server* is in use
@@ -538,7 +539,7 @@ Punctuation marks in one bracket that starts a line
 Tunnels
 	4096
 
-Peers of a tunnel; its groups; sites
+Peers of a tunnel; groups of a tunnel; sites of a map server
 	65535
 
 Prefixes, MAC addresses or paths in one list

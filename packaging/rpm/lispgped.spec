@@ -89,8 +89,11 @@ fi
 
 %changelog
 * Wed Dec 23 2026 Lispgped maintainers <maintainers@users.noreply.lispgped.example> - 0.2.0-1
-- Files of 0.1.0 stay valid. Some defaults for bridges, routes and UDP differ:
-  see "Upgrade and removal" in operation.md
+- Files of 0.1.0 stay valid, and sites may upgrade one at a time
+- Some defaults for bridges, routes, MTU, probes, mapping and bulk UDP differ.
+  Read "From 0.1.0" in /usr/share/doc/lispgped/docs/operation.md first, and
+  run "lispgped doctor" afterwards
+- To go back to 0.1.0, stop the daemon first
 
 * Mon Dec 21 2026 Lispgped maintainers <maintainers@users.noreply.lispgped.example> - 0.1.0-1
 - First release

@@ -70,7 +70,7 @@ def test_metrics_agree_with_show(daemon):
 
 
 def test_the_manual_lists_exactly_these_metrics(daemon):
-    manual = (Path(__file__).parents[3] / "docs/cli.md").read_text()
+    manual = (Path(__file__).parents[3] / "docs/monitoring.md").read_text().split("### Paths")[0]
     assert set(re.findall(r"`(lispgped_\w+)`", manual)) == {name.split("{")[0] for name in samples(daemon)}
 
 

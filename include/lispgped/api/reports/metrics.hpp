@@ -5,7 +5,7 @@
 
 namespace lispgped::api {
 
-/// Prometheus text format 0.0.4. docs/cli.md lists the metrics.
+/// Prometheus text format 0.0.4. docs/monitoring.md lists the metrics.
 Stream metrics_text(Backend& backend);
 
 }  // namespace lispgped::api
