@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from harness import BINARY, run_cli, wait_until
+from harness.manual import blocks
 
 NOBODY = 65534
 
@@ -56,6 +57,10 @@ def as_nobody(lab, host, tun_mode):
     return host.run(["unshare", "--mount", "--propagation=private", "sh", "-c", script], check=False, cwd="/")
 
 
+def without_measurements(text):
+    return re.sub(r"[\d.]+ (ms|[kMG]B|[kMG]bit/s)|:\d+ >", "N", text)
+
+
 @pytest.mark.slow
 def test_two_sites_pass_traffic_with_no_outside_program(host):
     with host.entered():
@@ -66,7 +71,9 @@ def test_two_sites_pass_traffic_with_no_outside_program(host):
     assert len(re.findall(r"ok +ping .* ms", done.stdout)) == 3
     assert len(re.findall(r"ok +TCP .* intact, at [\d.]+ [kMG]bit/s", done.stdout)) == 2
     assert re.search(r"ok +the same TCP .* intact.*\n +ok +kept in the kernel +[1-9]", done.stdout)
-    assert "checks passed" in done.stdout
+    [excerpt] = blocks("../README.md", "lispgped", "text")
+    parts = without_measurements(excerpt).split("...\n")
+    assert re.fullmatch(".*".join(map(re.escape, parts)), without_measurements(done.stdout), re.S)
     assert (done.stderr, "\x1b" in done.stdout) == ("", False)
 
 

@@ -18,7 +18,7 @@ def follow(lab, title, hosts, commands=True, change=lambda name, tunnel: None):
         for name in names.split(", "):
             if language == "yaml":
                 config = yaml.safe_load(text)
-                for tunnel in config["tunnels"].values():
+                for tunnel in config.get("tunnels", {}).values():
                     change(name, tunnel)
                 daemons[name] = lab.daemon(hosts[name], config)
             elif commands:
