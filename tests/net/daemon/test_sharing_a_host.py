@@ -20,7 +20,7 @@ def test_a_device_that_ends_with_a_container_is_made_again(lab, device, address,
         scale.settled(near)
     finally:
         container.close()
-    wait_until(lambda: a.link(device), "the device")
+    wait_until(lambda: a.route_device(address) == device, "the device and its route")
     assert a.ping(address)
 
 

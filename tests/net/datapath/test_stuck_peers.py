@@ -136,8 +136,8 @@ def test_hundreds_that_are_off_take_turns_in_the_neighbour_table(lab, underlay):
     assert rig.outbound("blue", udp(4, dst=absent_eid(resting))).destination == rloc
 
 
-def throttle(rig, device, limit=1000):
-    rig.near.run(f"tc qdisc add dev {device} root handle 1: tbf rate 1mbit burst 4kb limit 4kb")
+def throttle(rig, device, limit=1000, rate="1mbit"):
+    rig.near.run(f"tc qdisc add dev {device} root handle 1: tbf rate {rate} burst 4kb limit 4kb")
     rig.near.run(f"tc qdisc add dev {device} parent 1: pfifo limit {limit}")
 
 
@@ -155,7 +155,8 @@ def taken_by_queue(rig):
 def test_what_a_full_queue_refuses_is_not_counted_as_sent(lab, underlay, source_port, offload):
     made = tunnel(1, underlay=underlay, **{"source-port": source_port})
     rig = Rig(lab, {"blue": made}, {"offload": offload})
-    throttle(rig, "u")
+    # Too slow to make room, so that it fills only once, however long the offer takes.
+    throttle(rig, "u", rate="1kbit")
     offer(rig, [bytes(udp(4, size=1400))] * 5000)
     assert set(rig.daemon.dropped()) == {"underlay-busy"}
     # The queue may take a part of the segmented send that fills it, and not tell.
