@@ -21,7 +21,9 @@ std::string StateKeeper::directory_of(const config::Daemon& settings) {
 }
 
 StateKeeper::StateKeeper(boost::asio::io_context& owner, std::string directory)
-    : path_(std::move(directory)), thread_("state", owner), alarm_(thread_.io(), [this] { save(); }) {
+    : path_(std::move(directory)), thread_("state", owner), alarm_(thread_.io(), [this] {
+          if (!save()) alarm_.set(rest_after_failure);
+      }) {
     thread_.start();
 }
 
@@ -59,7 +61,7 @@ void StateKeeper::store(std::vector<mapping::Memo> memos, std::function<void()> 
     });
 }
 
-void StateKeeper::save() {
+bool StateKeeper::save() {
     state_.saved_at = std::chrono::steady_clock::now();
     try {
         const std::string octets = mapping::encode_state(state_);
@@ -75,9 +77,9 @@ void StateKeeper::save() {
         // The directory may have been replaced.
         directory_.reset();
         rests_until_ = state_.saved_at + rest_after_failure;
-        alarm_.set(rest_after_failure);
     }
     if (saved_) std::exchange(saved_, {})();
+    return directory_.has_value();
 }
 
 }  // namespace lispgped::daemon

@@ -24,7 +24,8 @@ public:
     void store(std::vector<mapping::Memo> memos, std::function<void()> saved);
 
 private:
-    void save();
+    /// False if it failed.
+    bool save();
 
     const std::string path_;
     Thread thread_;
