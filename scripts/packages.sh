@@ -8,7 +8,7 @@ by_release() {
 }
 
 packages_for() {
-    local boost compile unit clang lint net bird guest package names
+    local boost compile unit clang lint net bird guest old package names
     # Debian 12's default Boost is older than ours.
     boost=$(by_release libboost1.81-dev libboost-dev)
     compile="g++ cmake make ninja-build pkgconf scdoc $boost clang-16 libbpf-dev libc-ares-dev libcli11-dev
@@ -21,16 +21,18 @@ packages_for() {
     # BIRD's libraries; BIRD itself is unpacked below, and the guest's programs by scripts/guest/unpack.
     bird="libtinfo6 $(by_release "libreadline8 libssh-gcrypt-4" "libreadline8t64 libssh-4")"
     guest="qemu-system-x86 xz-utils"
+    # To build the last release.
+    old="git libspdlog-dev"
     package="build-essential ccache cpio debhelper dpkg-dev fakeroot git lintian man-db rpm rpmlint"
     case $1 in
         build | demo) names=$compile ;;
         lint) names="$compile $unit $clang $lint" ;;
-        test) names="$compile $unit $clang $lint $net $bird $guest git libfaketime man-db strace tshark zsh" ;;
+        test) names="$compile $unit $clang $lint $net $bird $guest $old libfaketime man-db strace tshark zsh" ;;
         bench) names="$compile $unit $net fastd iperf3" ;;
         fuzz) names="$compile $unit $clang python3 python3-scapy" ;;
         soak) names="$compile $net" ;;
         package) names="$compile $package" ;;
-        service-test) names="$compile $package $net debootstrap systemd-container" ;;
+        service-test) names="$compile $package $net $old debootstrap systemd-container" ;;
         *)
             echo "dev: no such verb: $1" >&2
             return 2
