@@ -1,4 +1,4 @@
-# Compiles the BPF programs into the module `datapath`, or says why it cannot.
+# Compiles the BPF programs into the library bpf::programs, or says why it cannot.
 option(LISPGPED_FAST_PATH "Build the BPF fast path, if clang and libbpf are there" ON)
 find_program(LISPGPED_BPF_CLANG NAMES clang-16 clang clang-19 clang-18 clang-17 clang-15 clang-14)
 pkg_check_modules(bpf IMPORTED_TARGET libbpf>=1.0)
@@ -25,5 +25,6 @@ add_custom_command(
   COMMAND_EXPAND_LISTS)
 add_library(bpf_object STATIC ${PROJECT_BINARY_DIR}/bpf_object.cpp)
 set_target_properties(bpf_object PROPERTIES UNITY_BUILD OFF EXPORT_COMPILE_COMMANDS OFF)
-target_link_libraries(datapath PRIVATE bpf_object PkgConfig::bpf)
-target_compile_definitions(datapath PRIVATE LISPGPED_HAS_BPF)
+target_link_libraries(bpf_object INTERFACE PkgConfig::bpf)
+target_compile_definitions(bpf_object INTERFACE LISPGPED_HAS_BPF)
+add_library(bpf::programs ALIAS bpf_object)

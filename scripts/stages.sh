@@ -7,6 +7,8 @@ logs=$build/logs
 # The commit of 0.1.0.
 last_release=968d62c857f217ace60c7139a7bd8bd630dfe41b
 old_binary=${LISPGPED_LAST_RELEASE:-$build/old/$last_release}
+# The quickest way through the code. The release is built as its users build it: by GCC, module by module.
+in_one_unit=(-DCMAKE_CXX_COMPILER=clang++-16 -DLISPGPED_ONE_UNIT=ON)
 
 # configure DIRECTORY OPTION...
 configure() {
@@ -23,8 +25,8 @@ build_release() {
 
 # build_sanitized DIRECTORY SANITIZERS TARGET OPTION...
 build_sanitized() {
-    configure "$1" -DCMAKE_BUILD_TYPE=Sanitized -DCMAKE_CXX_FLAGS_SANITIZED="-O0 -g1 -D_GLIBCXX_ASSERTIONS" \
-        -DLISPGPED_WERROR=ON -DLISPGPED_SANITIZE="$2" "${@:4}"
+    configure "$1" "${in_one_unit[@]}" -DLISPGPED_WERROR=ON -DLISPGPED_SANITIZE="$2" "${@:4}" \
+        -DCMAKE_BUILD_TYPE=Sanitized -DCMAKE_CXX_FLAGS_SANITIZED="-O0 -g1 -D_GLIBCXX_ASSERTIONS"
     cmake --build "$1" -j "$jobs" --target "$3"
 }
 
@@ -45,7 +47,7 @@ stage_style() {
 }
 
 stage_tidy() {
-    configure "$build/tidy" -DCMAKE_CXX_COMPILER=clang++-16 -DLISPGPED_TESTS=ON -DLISPGPED_FUZZ=ON
+    configure "$build/tidy" "${in_one_unit[@]}" -DLISPGPED_TESTS=ON -DLISPGPED_FUZZ=ON
     sed -n 's/^ *"file": "\(.*\)",\?$/\1/p' "$build/tidy/compile_commands.json" | sort -u |
         xargs -d '\n' -n 1 -P "$jobs" clang-tidy-16 --quiet --config-file=.clang-tidy -p "$build/tidy"
     # Its test compiles it, so CMake does not know of it.
@@ -104,7 +106,7 @@ stage_old-build() {
     rm -rf "$build/old"
     mkdir -p "$tree"
     git archive "$last_release" | tar -x -C "$tree"
-    (cd "$tree" && configure build -DCMAKE_BUILD_TYPE=None)
+    (cd "$tree" && configure build -DCMAKE_BUILD_TYPE=None -DCMAKE_CXX_COMPILER=clang++-16)
     cmake --build "$tree/build" -j "$jobs" --target lispgped
     mv "$tree/build/lispgped" "$old_binary"
     rm -rf "$tree"
@@ -209,7 +211,8 @@ run_stages() {
     summarise "$@"
 }
 
-# The namespace tests mostly wait, so the other stages run beside them at the lowest priority.
+# The namespace tests mostly wait, so the other stages run beside them at the lowest priority: in two
+# lanes of like length, each of which begins with a build that tests wait for.
 run_every_stage() {
     begin_stages
     (
@@ -224,11 +227,11 @@ run_every_stage() {
     ) </dev/null &
     (
         renice -n 19 -p $BASHPID >/dev/null
-        run_in_order tsan-build unit old-build
+        run_in_order old-build unit
     ) </dev/null &
     (
         renice -n 19 -p $BASHPID >/dev/null
-        run_in_order style tidy
+        run_in_order tsan-build style tidy
     ) </dev/null &
     wait
     summarise "${stages[@]}"

@@ -2,6 +2,15 @@ if(NOT CMAKE_CXX_COMPILER_ID STREQUAL "Clang")
   message(FATAL_ERROR "LISPGPED_FUZZ needs clang, for libFuzzer")
 endif()
 
+# This is for clang-tidy, and makes no programs.
+if(LISPGPED_ONE_UNIT)
+  file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+  add_library(fuzzers OBJECT ${sources})
+  target_link_libraries(fuzzers PRIVATE modules)
+  set_target_properties(fuzzers PROPERTIES UNITY_BUILD_UNIQUE_ID LLVMFuzzerTestOneInput)
+  return()
+endif()
+
 foreach(module wire config forward mapping host dissect)
   target_compile_options(${module} PRIVATE -fsanitize=fuzzer-no-link)
 endforeach()

@@ -11,10 +11,19 @@ target_compile_definitions(unit_main PUBLIC DOCTEST_CONFIG_SUPER_FAST_ASSERTS
 target_link_libraries(unit_main PUBLIC doctest::doctest ${rapidcheck_library})
 
 add_custom_target(unit_tests)
-foreach(module wire config forward mapping plan host datapath api dissect cli)
-  file(GLOB sources CONFIGURE_DEPENDS ${module}/*.cpp)
+
+function(add_test_program module directory)
+  file(GLOB sources CONFIGURE_DEPENDS ${directory}/*.cpp)
   add_executable(${module}_test ${sources})
   target_link_libraries(${module}_test PRIVATE unit_main ${module})
   add_dependencies(unit_tests ${module}_test)
   add_test(NAME ${module} COMMAND ${module}_test)
-endforeach()
+endfunction()
+
+if(LISPGPED_ONE_UNIT)
+  add_test_program(modules *)
+else()
+  foreach(module wire config forward mapping plan host datapath api dissect cli)
+    add_test_program(${module} ${module})
+  endforeach()
+endif()
