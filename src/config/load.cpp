@@ -54,8 +54,9 @@ public:
         content.failure.empty() ? add_text(content.octets, path) : refuse(path, content.failure);
     }
 
-    void add_drop_ins(const std::string& file) {
-        if (!loaded_.errors.empty()) return;
+    Loader& add_with_drop_ins(const std::string& file) {
+        add_file(file, Pipes::allowed);
+        if (!loaded_.errors.empty()) return *this;
         DropIns found = find_drop_ins(file);
         loaded_ = {.errors = std::move(found.errors),
                    .warnings = std::move(found.warnings),
@@ -64,6 +65,7 @@ public:
             const bool has_room = octets_ <= limits::file_octets && document_.values <= limits::values;
             if (has_room && loaded_.errors.size() < limits::diagnostics) add_file(path, Pipes::refused);
         }
+        return *this;
     }
 
     void add_text(std::string_view text, const std::string& path) {
@@ -115,17 +117,11 @@ private:
 }  // namespace
 
 Loaded load_file(const std::string& path, Credentials credentials) {
-    Loader loader;
-    loader.add_file(path, Pipes::allowed);
-    loader.add_drop_ins(path);
-    return loader.finish(credentials);
+    return Loader().add_with_drop_ins(path).finish(credentials);
 }
 
 void load_file(const std::string& path, const std::function<void(Loaded)>& use) {
-    Loader loader;
-    loader.add_file(path, Pipes::allowed);
-    loader.add_drop_ins(path);
-    use(loader.finish(Credentials::needed));
+    use(Loader().add_with_drop_ins(path).finish(Credentials::needed));
 }
 
 Loaded load_text(std::string_view text, const std::string& path) {

@@ -43,15 +43,13 @@ std::map<wire::Prefix, std::string> left_to_lans(const forward::Tunnel& tunnel, 
     const bool has_routes = routes_for_all(*tunnel.settings, vrf != 0);
     for (const auto& [index, lan] : lans.links) {
         if (lan.vrf != vrf) continue;
-        wire::Prefix subnet;
-        const auto judge = [&, &link = lan](const wire::Prefix& prefix) {
-            if (!subnet.contains(prefix)) return;
-            const auto uplink = link.uplinks.find(prefix.address.family());
-            const bool is_gateway = uplink != link.uplinks.end() && uplink->second == prefix.address;
-            if (prefix.length < prefix.address.bits() || is_gateway) left.emplace(prefix, link.name);
-        };
-        for (const wire::Prefix& each : lan.subnets) {
-            subnet = each;
+        for (const wire::Prefix& subnet : lan.subnets) {
+            const auto judge = [&, &link = lan](const wire::Prefix& prefix) {
+                if (!subnet.contains(prefix)) return;
+                const auto uplink = link.uplinks.find(prefix.address.family());
+                const bool is_gateway = uplink != link.uplinks.end() && uplink->second == prefix.address;
+                if (prefix.length < prefix.address.bits() || is_gateway) left.emplace(prefix, link.name);
+            };
             for (const wire::Prefix& own : tunnel.settings->addresses) judge(own.network());
             if (has_routes) for_each_within(tunnel.configured->prefixes, subnet, judge);
             if (has_routes && tunnel.mapping) for_each_within(tunnel.mapping->resolve, subnet, judge);

@@ -8,10 +8,15 @@ namespace {
 // IPv6 has no metric 0, and equal metrics would leave an existing route in charge. 1024 is its usual one.
 constexpr std::uint32_t ipv6_route_metric = 512;
 
-std::span<const wire::IpAddress> addresses_in(const Guarded& guarded, const wire::Prefix& prefix) {
-    const auto first = std::ranges::lower_bound(guarded, prefix.address);
+/// `first` is the first that is not below the prefix.
+std::span<const wire::IpAddress> addresses_in(const Guarded& guarded, const wire::Prefix& prefix,
+                                              Guarded::const_iterator first) {
     return {first, std::find_if_not(first, guarded.end(),
                                     [&](const auto& address) { return prefix.contains(address); })};
+}
+
+std::span<const wire::IpAddress> addresses_in(const Guarded& guarded, const wire::Prefix& prefix) {
+    return addresses_in(guarded, prefix, std::ranges::lower_bound(guarded, prefix.address));
 }
 
 class Planner {
@@ -70,9 +75,7 @@ private:
             (next_guarded_ == guarded_.end() || prefix.address <= *next_guarded_) &&
             (next_guarded_ == guarded_.begin() || *std::prev(next_guarded_) < prefix.address);
         if (!is_in_same_gap) next_guarded_ = std::ranges::lower_bound(guarded_, prefix.address);
-        const std::span covered(
-            next_guarded_, std::find_if_not(next_guarded_, guarded_.end(),
-                                            [&](const auto& address) { return prefix.contains(address); }));
+        const auto covered = addresses_in(guarded_, prefix, next_guarded_);
         if (!can_take(prefix) || (!covered.empty() && prefix.length == prefix.address.bits())) return;
         if (left_to_lans_.contains(prefix) && (table == config::main_table || device_.vrf != 0)) return;
         // A wide prefix goes aside in any case, to stand above the host's own without replacing it.
