@@ -59,6 +59,7 @@ void ForeignRoutes::hear(const host::Reply& reply) {
     } else if (reply.type == RTM_NEWLINK || reply.type == RTM_DELLINK) {
         const host::Link changed = host::read_link(reply);
         if (changed.up && changed.carrier && reply.type == RTM_NEWLINK) return;
+        if (!links_of_routes_.contains(changed.index)) return;
         doubt_if([&](unsigned, const Mirror& mirror) { return mirror.links.contains(changed.index); });
     } else if (reply.type == RTM_DELADDR) {
         const auto found = host::read_address(reply);
@@ -107,7 +108,10 @@ void ForeignRoutes::take(const host::ForeignRoute& route, bool goes_last, bool i
         mirror.uses_objects |= route.object != 0;
         mirror.uses_other_tables |= route.key.table != config::main_table;
         if (!hops.empty()) {
-            for (const auto& each : route.hops) mirror.links.insert(each.first);
+            for (const auto& each : route.hops) {
+                mirror.links.insert(each.first);
+                links_of_routes_.insert(each.first);
+            }
             if (route.preferred_source) mirror.sources.insert(*route.preferred_source);
         }
         has_news_ |= !mirror.links.empty();
@@ -178,7 +182,9 @@ void ForeignRoutes::publish(forward::Tables& tables,
     follow_rules();
 
     has_news_ = false;
+    links_of_routes_.clear();
     for (auto& [link, tun] : tuns_) {
+        links_of_routes_.insert(tun.mirror.links.begin(), tun.mirror.links.end());
         forward::Tunnel& tunnel = *wanted.at(link);
         const std::uint32_t own_table = tunnel.settings->table;
         if (std::exchange(tun.own_table, own_table) != own_table) tun.mirror.routes.rank_anew();

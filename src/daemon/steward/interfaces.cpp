@@ -71,7 +71,8 @@ std::shared_ptr<Interface> Interfaces::open_one(const config::Tunnel& tunnel) {
                   .name = tunnel.name,
                   .mode = tunnel.mode,
                   .index = link->index,
-                  .own_mac = adopted ? link->mac : plan::derive_mac(host::machine_identity(), tunnel)});
+                  .own_mac = adopted ? link->mac : plan::derive_mac(host::machine_identity(), tunnel),
+                  .is_adopted = adopted});
 }
 
 std::optional<host::Link> Interfaces::look_at(Interface& interface) {
@@ -82,6 +83,21 @@ std::optional<host::Link> Interfaces::look_at(Interface& interface) {
     // It is ours, whatever someone has written there.
     link->alias = host::link_alias;
     return link;
+}
+
+void Interfaces::presize(const Set& interfaces, const forward::Tables& tables) {
+    std::vector<const Interface*> made;
+    for (const auto& [name, interface] : interfaces) {
+        if (interface->is_new && !interface->is_adopted) made.push_back(interface.get());
+    }
+    if (made.size() <= host::few_links) return;
+    std::vector<std::pair<unsigned, unsigned>> mtus;
+    for (const Interface* interface : made) {
+        const forward::Tunnel& tunnel = *tables.by_name(interface->name);
+        mtus.emplace_back(interface->index,
+                          plan::device_mtu(*tunnel.settings, {}, plan::fitting_mtu(tunnel, std::nullopt)));
+    }
+    host::suggest_mtus(netlink_, mtus);
 }
 
 void Interfaces::configure(Interface& interface, const forward::Tunnel& tunnel, plan::Facts& facts,

@@ -122,6 +122,7 @@ void Steward::converge(const config::Shared& settings, bool has_moved) {
     tables.nesting =
         has_same_peers ? tables_->nesting : std::make_shared<forward::Nesting>(plan::nesting_of(tables));
     underlay_.set_nesting(tables.nesting);
+    if (!touched.empty()) interfaces_.presize(staged_, tables);
     // Our own routes may move the way to an RLOC, and our own addresses bring one of `local`.
     constexpr int most_passes = 3;
     bool ways_have_moved = has_moved || has_failed_;
@@ -329,8 +330,7 @@ void Steward::shut_down() {
     warden_.remove();
     // A device takes its addresses and routes with it, but the kernel then walks all routes, once for each
     // device.
-    constexpr std::size_t few_devices = 8;
-    if (records_.size() > few_devices) {
+    if (records_.size() > host::few_links) {
         for (const auto& [name, record] : records_)
             routing_.set(name, record.facts.device ? record.facts.device->index : 0, {});
         attempts_.run("", [this] { routing_.apply(attempts_, [](const host::Change&) {}); });

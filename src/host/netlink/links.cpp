@@ -4,6 +4,8 @@
 #include <linux/rtnetlink.h>
 #include <net/if.h>
 
+#include <algorithm>
+
 #include "lispgped/host/udp/socket.hpp"
 
 namespace lispgped::host {
@@ -52,11 +54,24 @@ Request address_request(std::uint16_t type, int flags, const Address& address) {
     return request;
 }
 
-void set_family_option(Netlink& netlink, const Link& link, std::uint16_t family,
-                       const std::function<void(Request&)>& fill) {
-    Request request(RTM_SETLINK, 0, link_header(link.index));
-    request.nest(IFLA_AF_SPEC, [&] { request.nest(family, [&] { fill(request); }); });
-    netlink.ask(request);
+Request& put_family_options(Request& request, std::uint16_t family, const std::function<void()>& fill) {
+    return request.nest(IFLA_AF_SPEC, [&] { request.nest(family, fill); });
+}
+
+// The kernel gives each link that is up a route to ff00::/8, and walks all IPv6 routes for each link that
+// changes or goes. It finds these soonest in the order in which they came.
+void remove_multicast_routes(Netlink& netlink, std::vector<unsigned> links) {
+    std::ranges::sort(links);
+    const wire::IpAddress multicast = *wire::IpAddress::parse("ff00::");
+    netlink.demand_all(
+        links.size(),
+        [&](std::size_t at) {
+            const rtmsg header{.rtm_family = AF_INET6, .rtm_dst_len = 8, .rtm_table = RT_TABLE_LOCAL};
+            return Request(RTM_DELROUTE, 0, header)
+                .put_address(RTA_DST, multicast)
+                .put_u32(RTA_OIF, links[at]);
+        },
+        [](std::size_t, int) {});
 }
 
 }  // namespace
@@ -108,6 +123,15 @@ void change_link(Netlink& netlink, const Link& link, const LinkChange& change) {
     netlink.demand(request, "set up device " + link.name);
 }
 
+void suggest_mtus(Netlink& netlink, const std::vector<std::pair<unsigned, unsigned>>& mtus) {
+    netlink.demand_all(
+        mtus.size(),
+        [&](std::size_t at) {
+            return Request(RTM_SETLINK, 0, link_header(mtus[at].first)).put_u32(IFLA_MTU, mtus[at].second);
+        },
+        [](std::size_t, int) {});
+}
+
 void delete_link(Netlink& netlink, unsigned index) {
     Request request(RTM_DELLINK, 0, link_header(index));
     netlink.demand(request, "delete a device", ENODEV);
@@ -115,6 +139,7 @@ void delete_link(Netlink& netlink, unsigned index) {
 
 void delete_links(Netlink& netlink, const std::vector<unsigned>& indexes, std::uint32_t group) {
     if (indexes.empty()) return;
+    if (indexes.size() > few_links) remove_multicast_routes(netlink, indexes);
     netlink.demand_all(
         indexes.size(),
         [&](std::size_t at) {
@@ -128,8 +153,12 @@ void delete_links(Netlink& netlink, const std::vector<unsigned>& indexes, std::u
 }
 
 void prepare_link(Netlink& netlink, const Link& link, bool link_local_address) {
-    Request marks(RTM_SETLINK, 0, link_header(link.index));
-    netlink.ask(marks.put_string(IFLA_IFALIAS, link_alias).put_u32(IFLA_TXQLEN, device_queue_length));
+    Request settings(RTM_SETLINK, 0, link_header(link.index));
+    settings.put_string(IFLA_IFALIAS, link_alias).put_u32(IFLA_TXQLEN, device_queue_length);
+    // Otherwise removing one address would take the others of its subnet with it.
+    netlink.ask(put_family_options(settings, AF_INET, [&] {
+        settings.nest(IFLA_INET_CONF, [&] { settings.put_u32(promote_secondaries, 1); });
+    }));
 
     Request name(RTM_NEWLINKPROP, NLM_F_CREATE | NLM_F_EXCL | NLM_F_APPEND, link_header(link.index));
     netlink.ask(
@@ -140,14 +169,11 @@ void prepare_link(Netlink& netlink, const Link& link, bool link_local_address) {
                   tcmsg{.tcm_ifindex = static_cast<int>(link.index), .tcm_parent = TC_H_ROOT});
     netlink.ask(qdisc.put_string(TCA_KIND, "noqueue"));
 
-    // Otherwise removing one address would take the others of its subnet with it.
-    set_family_option(netlink, link, AF_INET, [](Request& request) {
-        request.nest(IFLA_INET_CONF, [&] { request.put_u32(promote_secondaries, 1); });
-    });
     if (link_local_address) return;
-    set_family_option(netlink, link, AF_INET6, [](Request& request) {
-        request.put_u8(IFLA_INET6_ADDR_GEN_MODE, IN6_ADDR_GEN_MODE_NONE);
-    });
+    // By itself, since a kernel without IPv6 refuses the whole request.
+    Request ipv6(RTM_SETLINK, 0, link_header(link.index));
+    netlink.ask(put_family_options(ipv6, AF_INET6,
+                                   [&] { ipv6.put_u8(IFLA_INET6_ADDR_GEN_MODE, IN6_ADDR_GEN_MODE_NONE); }));
 }
 
 std::optional<FoundAddress> read_address(const Reply& reply) {

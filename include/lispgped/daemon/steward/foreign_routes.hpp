@@ -55,6 +55,8 @@ private:
     host::NextHopObjects objects_;
     /// By link.
     std::map<unsigned, Tun> tuns_;
+    /// At least the `links` of every mirror, so that news of another link costs no walk of the tuns.
+    std::set<unsigned> links_of_routes_;
     /// None: any table may be in use.
     std::optional<std::set<std::uint32_t>> tables_in_use_;
     bool has_news_ = false, rules_in_doubt_ = true, objects_in_doubt_ = true;

@@ -20,6 +20,7 @@ struct Interface {
     unsigned index = 0;
     /// The device's when the tunnel's settings give none.
     wire::MacAddress own_mac;
+    bool is_adopted = false;
 
     bool is_new = true;
     unsigned mtu = 0;
@@ -44,6 +45,8 @@ public:
     Set open(const config::Shared& settings, const std::set<std::string>& doubtful, Attempts& attempts);
     /// None while it is in another network namespace.
     std::optional<host::Link> look_at(Interface& interface);
+    /// Gives many new devices their likely MTUs before any is up, and so before each has an IPv6 route.
+    void presize(const Set& interfaces, const forward::Tables& tables);
     /// Sets the MTU and the MAC, and brings the link up. A repair leaves alone an MTU, a MAC or a
     /// link state that the operator has set by hand. Keeps `facts.device` current.
     void configure(Interface& interface, const forward::Tunnel& tunnel, plan::Facts& facts, bool is_repair);

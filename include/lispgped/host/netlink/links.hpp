@@ -29,7 +29,12 @@ struct LinkChange {
     std::optional<std::string> name;
 };
 
+/// For each link that changes, the kernel walks all IPv6 routes. Beyond this many, it pays to keep those few.
+constexpr std::size_t few_links = 8;
+
 void change_link(Netlink& netlink, const Link& link, const LinkChange& change);
+/// Each pair is a link and its MTU. A refusal is ignored.
+void suggest_mtus(Netlink& netlink, const std::vector<std::pair<unsigned, unsigned>>& mtus);
 void delete_link(Netlink& netlink, unsigned index);
 /// In one step, which takes the kernel little longer than one link would. No other link may be in `group`.
 void delete_links(Netlink& netlink, const std::vector<unsigned>& indexes, std::uint32_t group);
