@@ -303,7 +303,7 @@ Under *tunnels.NAME.groups.NAME*.
 Under *tunnels.NAME.mapping*.
 
 *resolvers* (default: none)
-	The addresses of the map resolvers that we ask.
+	The addresses of the map resolvers that we ask. With *register-stations* or *nat-traversal*, the default is the *servers*.
 
 *servers* (default: none)
 	The map servers that we register with.
@@ -329,6 +329,12 @@ Under *tunnels.NAME.mapping*.
 *register* (default: none)
 	Our EIDs: prefixes on a tun, MAC addresses on a tap.
 
+*register-stations* (default: *false*)
+	Register the MAC addresses that appear behind the device, and join the segment's broadcast group. tap only.
+
+*nat-traversal* (default: *false*)
+	Find out whether we are behind NAT, and if so use the map server's relay.
+
 *locators* (default: none)
 	The locators that we register, which may include those of the site's other routers. With none they are *local*, or without that our source address towards the server.
 
@@ -351,7 +357,7 @@ Under *tunnels.NAME.mapping*.
 	Where to send packets for which the mapping system has no locator. tun only.
 
 *advertise-gpe* (default: *false*)
-	Say in our records that we speak LISP-GPE. Older routers cannot parse such records.
+	Say in our records that we speak LISP-GPE. Older routers cannot parse such records. With *register-stations*, the default is *true*.
 
 *assume-gpe* (default: *false*)
 	Send LISP-GPE to every learned locator, though its record does not say that it speaks it.
@@ -384,6 +390,12 @@ Under *map-server*.
 *ipsec* (default: none)
 	*required*: messages are neither sent nor accepted outside IPsec.
 
+*relay* (default: none)
+	Carry the traffic of sites that are behind NAT.
+
+*relay.address* (required)
+	An address of this host that all sites can reach, at UDP 4341 and 4342.
+
 ## Site
 
 Under *map-server.sites.NAME*. A site needs *prefixes* or *macs*.
@@ -413,7 +425,10 @@ Under *map-server.sites.NAME*. A site needs *prefixes* or *macs*.
 	The prefixes that it may register, and any more specific ones.
 
 *macs* (default: none)
-	The MAC addresses that it may register.
+	The MAC addresses that it may register. *any*: all that no other site lists, and it may join the broadcast group.
+
+*mac-limit* (default: *4096*)
+	With *macs: any*, the most stations that each of its routers may register, 1 to 16384.
 
 *proxy-reply* (default: *false*)
 	Answer Map-Requests for it, whether or not its routers ask us to.

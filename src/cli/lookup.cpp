@@ -63,6 +63,11 @@ std::string draw_lookup(const Json& lookup) {
     text += lookup_line("why", text_of(lookup.at("why")));
     if (const Json taker = lookup.value("taken-by", Json()); !taker.is_null())
         text += lookup_line("taken", taker_text(taker), Style::bad);
+    if (const Json relay = lookup.value("relay", Json()); !relay.is_null()) {
+        text += lookup_line("relay",
+                            fmt::format("{} site is behind NAT, and relayed by {}",
+                                        lookup.at("reason") == "relay" ? "this" : "that", text_of(relay)));
+    }
     Json peer = lookup.at("peer");
     if (!peer.is_null()) text += lookup_line("peer", text_of(peer), Style::bold);
     for (const Json& rloc : lookup.at("rlocs")) {

@@ -111,6 +111,8 @@ json mapping_json(const Mapping& mapping, Mode mode) {
                     {"priority", locator.priority},
                     {"weight", locator.weight}};
     });
+    if (mode == Mode::tap) object["register-stations"] = mapping.register_stations;
+    object["nat-traversal"] = mapping.nat_traversal;
     object["assume-gpe"] = mapping.assume_gpe;
     object["advertise-gpe"] = mapping.advertise_gpe;
     object["map-version"] = mapping.map_version;
@@ -202,13 +204,15 @@ json peer_json(const Peer& peer, Mode mode) {
 json map_server_json(const MapServer& server) {
     return {{"listen", json_list(server.listen, as_text)},
             {"ipsec", server.ipsec ? json(ipsec_names[0]) : json()},
+            {"relay", server.relay ? json{{"address", server.relay->address.to_string()}} : json()},
             {"registration-timeout", time_text(server.registration_timeout)}};
 }
 
 json site_json(const Site& site) {
     json object{{"iid", site.iid},
                 {"prefixes", json_list(site.prefixes, as_text)},
-                {"macs", json_list(site.macs, as_text)},
+                {"macs", site.has_any_mac ? json("any") : json_list(site.macs, as_text)},
+                {"mac-limit", site.mac_limit},
                 {"proxy-reply", site.proxy_reply},
                 {"replay-check", site.replay_check}};
     if (site.keys.empty()) add_secret(object, site.key);

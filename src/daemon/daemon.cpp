@@ -50,10 +50,8 @@ Daemon::Daemon(boost::asio::io_context& io, RunOptions options)
                }),
       liveness_(io, crew_, steward_.carriers(),
                 {.on_mappings =
-                     [this](Liveness::News news) {
-                         post(io_, [this, all = std::move(news)] {
-                             for (const auto& [tunnel, changes] : all) steward_.learn(tunnel, changes);
-                         });
+                     [this](forward::Tidings news) {
+                         post(io_, [this, all = std::move(news)] { steward_.learn(all); });
                      },
                  .on_sizes =
                      [this](std::set<std::string> tunnels) {

@@ -71,7 +71,9 @@ void Liveness::reconsider() {
 
 api::ControlTotals Liveness::totals() {
     return thread_.call([this] {
-        return api::ControlTotals{port_.is_open(), context_.counters, plane_.registered_eids()};
+        return api::ControlTotals{port_.is_open(), context_.counters, plane_.registered_eids(),
+                                  plane_.relayed_routers(),
+                                  plane_.troubles(std::chrono::steady_clock::now())};
     });
 }
 
@@ -132,6 +134,9 @@ void Liveness::release_waiting() {
 
 void Liveness::send(const mapping::Datagram& datagram) {
     if (datagram.probe_nonce && crew_.summons().silent_hosts.rests(datagram.to.address, context_.now)) return;
+    if (datagram.from_data_port)
+        return crew_.workers().front()->send_control(*datagram.from, datagram.to, *datagram.domain,
+                                                     datagram.octets);
     const int error = port_.send(datagram);
     if (error == 0) return;
     // The kernel has counted it as unprotected.
@@ -157,12 +162,20 @@ void Liveness::hear_workers() {
     datapath::Summons& summons = crew_.summons();
     summons.doorbell.answer();
     if (!summons.wants_news) hooks_.on_drops();
+    const auto is_last_of_turn = [&](int taken) {
+        if (taken == queries_for_one_turn) summons.doorbell.ring();
+        return taken == queries_for_one_turn;
+    };
     for (const auto& worker : crew_.workers()) {
+        for (int taken = 1; const auto message = worker->take_control(); ++taken) {
+            const forward::Arrival& arrival = message->arrival;
+            plane_.receive_data(context_, {arrival.source, arrival.destination.address,
+                                           std::span(message->octets).first(message->size), arrival.vrf});
+            if (is_last_of_turn(taken)) break;
+        }
         for (int taken = 1; const auto query = worker->take_query(); ++taken) {
             plane_.ask(context_, *query);
-            if (taken < queries_for_one_turn) continue;
-            summons.doorbell.ring();
-            break;
+            if (is_last_of_turn(taken)) break;
         }
     }
 }

@@ -14,6 +14,7 @@
 #include "lispgped/forward/inbound/decapsulate.hpp"
 #include "lispgped/forward/outbound/encapsulate.hpp"
 #include "lispgped/forward/outbound/keepalives.hpp"
+#include "lispgped/forward/relay/relayer.hpp"
 #include "lispgped/host/udp/receiver.hpp"
 #include "lispgped/host/udp/transmitter.hpp"
 
@@ -65,6 +66,9 @@ public:
         if (wiring->devices != wiring_->devices) watch_devices(*wiring);
         if (wiring->listeners != wiring_->listeners) watch_sockets(*wiring);
         transmitter_.set_domains(wiring->domains);
+        const auto& relay = wiring->tables->relay;
+        transmitter_.set_relay(relay ? std::optional(relay->address.family()) : std::nullopt);
+        if (relay && !relayer_) relayer_.emplace(context, decapsulator_);
         transmitter_.set_offload(wiring->offload);
         context.tables = wiring->tables.get();
         context.observer = wiring->observers.empty() ? nullptr : wiring->observers.at(context.worker).get();
@@ -73,10 +77,11 @@ public:
         retry_waiting();
     }
 
-    const host::Transmitter& transmitter() const { return transmitter_; }
+    host::Transmitter& transmitter() { return transmitter_; }
 
     forward::Context context{*this};
     boost::lockfree::spsc_queue<forward::Query, boost::lockfree::capacity<1024>> queries;
+    boost::lockfree::spsc_queue<ControlArrival> control_arrivals{128};
 
 private:
     using Executor = boost::asio::io_context::executor_type;
@@ -175,8 +180,13 @@ private:
         for (int round = 0; round < receives_for_one_turn; ++round) {
             for (const auto& run : receiver_.receive(socket, wiring_->offload)) {
                 summons_.silent_hosts.heard(run.arrival.source.address, context.now.steady);
-                decapsulator_.decapsulate(run.arrival, run.bytes, run.datagram_size);
+                if (relayer_ && relayer_->takes(run.arrival)) {
+                    relayer_->relay(run.arrival, run.bytes, run.datagram_size);
+                } else {
+                    decapsulator_.decapsulate(run.arrival, run.bytes, run.datagram_size);
+                }
             }
+            if (relayer_) relayer_->flush();
             decapsulator_.flush();
             if (!receiver_.may_have_more()) return;
         }
@@ -191,6 +201,7 @@ private:
         begin_turn();
         encapsulator_.retry_held();
         decapsulator_.retry_held();
+        if (relayer_) relayer_->retry_held();
         keepalives_.advance();
         end_turn();
     }
@@ -213,7 +224,8 @@ private:
 
         const auto due =
             forward::earliest(forward::earliest(encapsulator_.next_deadline(), decapsulator_.next_deadline()),
-                              keepalives_.next_deadline());
+                              forward::earliest(keepalives_.next_deadline(),
+                                                relayer_ ? relayer_->next_deadline() : std::nullopt));
         if (!due || (timer_due_ && *timer_due_ <= *due)) return;
         timer_due_ = due;
         timer_.expires_at(*due + timer_slack);
@@ -245,11 +257,21 @@ private:
     // A query that finds the queue full is asked again by a later packet.
     void ask(const forward::Query& query) override { has_queries_ |= queries.push(query); }
 
+    bool pass_to_control(const forward::Arrival& arrival, wire::Bytes datagram) override {
+        ControlArrival message{arrival, datagram.size()};
+        if (datagram.size() > message.octets.size()) return false;
+        std::ranges::copy(datagram, message.octets.begin());
+        has_queries_ = true;
+        return control_arrivals.push(message);
+    }
+
     Summons& summons_;
     const unsigned worker_count_;
     std::shared_ptr<const Wiring> wiring_ = std::make_shared<Wiring>();
     forward::Encapsulator encapsulator_{context};
     forward::Decapsulator decapsulator_{context};
+    /// Made when first needed.
+    std::optional<forward::Relayer> relayer_;
     forward::Keepalives keepalives_{context};
     host::Transmitter transmitter_;
     host::Receiver receiver_;
@@ -288,6 +310,20 @@ std::future<void> Worker::ping() {
 std::optional<forward::Query> Worker::take_query() {
     forward::Query query;
     return loop_->queries.pop(query) ? std::optional(query) : std::nullopt;
+}
+
+std::optional<ControlArrival> Worker::take_control() {
+    std::optional<ControlArrival> taken;
+    loop_->control_arrivals.consume_one([&](const ControlArrival& message) { taken = message; });
+    return taken;
+}
+
+void Worker::send_control(const wire::IpAddress& from, const wire::Endpoint& to,
+                          const forward::Domain& domain, std::vector<std::uint8_t> octets) {
+    loop_->call([loop = loop_.get(), from, to, domain, message = std::move(octets)] {
+        if (!loop->transmitter().send_control(from, to, domain, message))
+            loop->context.counters.count(forward::Drop::send_failed);
+    });
 }
 
 std::vector<std::uint16_t> Worker::source_ports(wire::Family family) const {

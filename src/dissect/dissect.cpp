@@ -124,6 +124,14 @@ void dissect_data(Dissection& walk, Service service, const Options& options) {
     dissect_payload(walk, service == Service::vxlan_gpe
                               ? dissect_vxlan_gpe(walk)
                               : dissect_lisp(walk, options.dialect.value_or(wire::Dialect::rfc9305)));
+    if (whole.size() > wire::lisp_header_size && wire::read_iid(whole) == wire::control_instance) {
+        const wire::ControlMessage inner = wire::parse_data_control(whole);
+        const auto* notify = std::get_if<wire::EncapsulatedControl>(&inner);
+        if (notify != nullptr && notify->destination.port == wire::control_port) {
+            walk.rest = notify->message;
+            return dissect_control(walk);
+        }
+    }
     if (walk.rest.size() < wire::lisp_header_size) return;
     // Captures on either host see what UDP_SEGMENT has yet to cut, or UDP_GRO has joined.
     if (std::ranges::equal(walk.rest.first(wire::lisp_header_size), whole.first(wire::lisp_header_size))) {
@@ -142,7 +150,10 @@ Json dissect_udp(const LinkPayload& link, std::size_t missing, const Options& op
     const wire::Endpoint source{ip->source, wire::load16(udp, 0)};
     const wire::Endpoint destination{ip->destination, wire::load16(udp, 2)};
     auto service = service_on(destination.port, options);
-    if (!service) service = service_on(source.port, options);
+    // A relay sends data from port 4342. No control message has type 0.
+    const bool is_relayed = source.port == wire::control_port && udp.size() > wire::udp_header_size &&
+                            udp[wire::udp_header_size] >> 4 == 0;
+    if (!service) service = is_relayed ? Service::lisp_data : service_on(source.port, options);
     if (!service) return nullptr;
 
     const std::string_view checksum = checksum_state(*ip, udp);

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <array>
 #include <charconv>
+#include <filesystem>
 #include <fstream>
 #include <random>
 
@@ -38,6 +39,11 @@ std::string machine_identity() {
     utsname names{};
     uname(&names);
     return id.empty() ? names.nodename : id;
+}
+
+std::string network_identity() {
+    std::error_code ignored;
+    return std::filesystem::read_symlink("/proc/self/ns/net", ignored);
 }
 
 std::uint64_t random_number() {

@@ -10,8 +10,6 @@
 namespace lispgped::mapping {
 namespace {
 
-constexpr std::uint8_t hmac_sha1 = 1;
-constexpr std::uint8_t hmac_sha256 = 2;
 constexpr std::size_t digest_offset = wire::Registration::authentication_offset;
 
 using Digest = std::array<std::uint8_t, EVP_MAX_MD_SIZE>;
@@ -26,7 +24,8 @@ std::optional<Digest> digest_of(std::uint8_t algorithm, wire::Bytes zeroed, std:
     return digest;
 }
 
-std::vector<std::uint8_t> with_digest(std::vector<std::uint8_t> octets, const wire::Registration& message,
+template <typename Message>
+std::vector<std::uint8_t> with_digest(std::vector<std::uint8_t> octets, const Message& message,
                                       std::string_view key) {
     std::fill_n(octets.begin() + digest_offset, message.authentication_length, 0);
     if (const auto digest = digest_of(message.algorithm, octets, key))
@@ -34,18 +33,21 @@ std::vector<std::uint8_t> with_digest(std::vector<std::uint8_t> octets, const wi
     return octets;
 }
 
-}  // namespace
-
-void choose_algorithm(wire::Registration& message, config::Algorithm algorithm) {
-    const bool sha1 = algorithm == config::Algorithm::sha1;
-    message.algorithm = sha1 ? hmac_sha1 : hmac_sha256;
-    message.authentication_length = sha1 ? 20 : 32;
+/// Whether the MAC is that of the first `size` octets.
+template <typename Message>
+bool has_digest(const Message& message, wire::Bytes octets, std::size_t size, std::string_view key) {
+    if (!has_known_algorithm(message)) return false;
+    std::vector<std::uint8_t> zeroed(octets.begin(), octets.begin() + static_cast<std::ptrdiff_t>(size));
+    std::fill_n(zeroed.begin() + digest_offset, message.authentication_length, 0);
+    const auto digest = digest_of(message.algorithm, zeroed, key);
+    return digest &&
+           CRYPTO_memcmp(digest->data(), &octets[digest_offset], message.authentication_length) == 0;
 }
 
-bool has_known_algorithm(const wire::Registration& message) {
-    const unsigned length = message.authentication_length;
-    return (message.algorithm == hmac_sha1 && (length == 12 || length == 20)) ||
-           (message.algorithm == hmac_sha256 && (length == 16 || length == 32));
+}  // namespace
+
+std::vector<std::uint8_t> encode_signed(const wire::NatInfo& message, std::string_view key) {
+    return with_digest(wire::encode(message), message, key);
 }
 
 std::vector<std::uint8_t> encode_signed(const wire::Registration& message, std::string_view key) {
@@ -62,18 +64,14 @@ std::uint32_t fingerprint(std::string_view key) {
 }
 
 Authenticity verify(const wire::Registration& message, wire::Bytes octets, std::string_view key) {
-    if (!has_known_algorithm(message)) return Authenticity::forged;
-    std::vector<std::uint8_t> zeroed(octets.begin(), octets.end());
-    std::fill_n(zeroed.begin() + digest_offset, message.authentication_length, 0);
+    if (has_digest(message, octets, octets.size(), key)) return Authenticity::whole;
+    const bool has_more = message.records_end < octets.size();
+    return has_more && has_digest(message, octets, message.records_end, key) ? Authenticity::records
+                                                                             : Authenticity::forged;
+}
 
-    const auto matches = [&](std::size_t size) {
-        const auto digest = digest_of(message.algorithm, wire::Bytes{zeroed}.first(size), key);
-        return digest &&
-               CRYPTO_memcmp(digest->data(), &octets[digest_offset], message.authentication_length) == 0;
-    };
-    if (matches(octets.size())) return Authenticity::whole;
-    if (message.records_end < octets.size() && matches(message.records_end)) return Authenticity::records;
-    return Authenticity::forged;
+Authenticity verify(const wire::NatInfo& message, wire::Bytes octets, std::string_view key) {
+    return has_digest(message, octets, octets.size(), key) ? Authenticity::whole : Authenticity::forged;
 }
 
 }  // namespace lispgped::mapping

@@ -45,6 +45,13 @@ void Context::resume_nonces(std::uint64_t last, Time when) {
             {memo_key(MemoKind::own_nonce).text(), MemoWriter().number(last_nonce_).time(when).text()});
 }
 
+const wire::XtrIdentity& Context::identity() {
+    if (identity_) return *identity_;
+    wire::XtrIdentity& drawn = identity_.emplace();
+    for (const std::size_t at : {0, 8}) wire::store64(drawn.xtr_id, at, random_nonce());
+    return drawn;
+}
+
 wire::IpAddress Context::public_address(const wire::IpAddress& ours) const {
     const auto found = translations.find(ours);
     return found == translations.end() ? ours : found->second;

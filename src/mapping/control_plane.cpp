@@ -11,33 +11,6 @@ bool needs_control_port(const config::Tunnel& tunnel) {
                                [](const config::Peer& peer) { return peer.policy.probe.has_value(); });
 }
 
-LocalTunnel local_tunnel(const forward::Tunnel& tunnel) {
-    LocalTunnel view{.settings = tunnel.settings, .domain = tunnel.domain};
-    if (tunnel.mapping && !tunnel.mapping->servers.empty())
-        view.domain = tunnel.mapping->servers.front().path().way().domain;
-    if (!tunnel.mapping) return view;
-    const config::Mapping& mapping = *tunnel.settings->mapping;
-    std::vector<wire::IpAddress> ours;
-    for (const config::SiteLocator& each : tunnel.mapping->locators) {
-        const bool is_up = (tunnel.locator_status >> view.locators.size() & 1) != 0;
-        view.locators.push_back({.address = each.address,
-                                 .priority = each.priority,
-                                 .weight = each.weight,
-                                 .local = each.local.has_value(),
-                                 .reachable = is_up});
-        if (mapping.advertise_gpe)
-            view.locators.back().data_planes = wire::data_plane_gpe | wire::data_plane_lisp;
-        // An address that we only found binds data, which is judged by its source, but not control messages.
-        if (!each.local || (tunnel.settings->local.empty() && mapping.locators.empty())) continue;
-        ours.push_back(*each.local);
-        if (is_up) view.working.push_back(*each.local);
-    }
-    if (!view.working.empty()) return view;
-    view.working = ours;
-    for (wire::LocatorRecord& locator : view.locators) locator.reachable = true;
-    return view;
-}
-
 }  // namespace
 
 std::vector<wire::IpAddress> control_addresses(const config::Shared& settings) {
@@ -69,7 +42,7 @@ Briefing::Briefing(const Briefing& before, const config::Shared& settings,
     has_only_learned =
         sites == before.sites &&
         std::ranges::equal(before.tables->tunnels, tables->tunnels, [](const auto& old, const auto& now) {
-            return old.settings == now.settings && old.mapping == now.mapping &&
+            return old.settings == now.settings && old.mapping == now.mapping && old.nat == now.nat &&
                    old.locator_status == now.locator_status && old.domain == now.domain;
         });
 }
@@ -119,6 +92,7 @@ void ControlPlane::reconsider(Context& context) {
     context.translations.clear();
     std::vector<LocalTunnel> tunnels;
     std::map<std::string, Itr> itrs;
+    std::map<std::string, Traversal> traversals;
     for (const forward::Tunnel& tunnel : tables_->tunnels) {
         tunnels.push_back(local_tunnel(tunnel));
         if (!tunnel.settings->mapping) continue;
@@ -127,8 +101,12 @@ void ControlPlane::reconsider(Context& context) {
         }
         itrs.insert(itrs_.extract(tunnel.name()));
         itrs[tunnel.name()].configure(context, tunnels.back());
+        if (!tunnel.nat) continue;
+        traversals.insert(traversals_.extract(tunnel.name()));
+        traversals[tunnel.name()].configure(context, tunnels.back());
     }
     itrs_ = std::move(itrs);
+    traversals_ = std::move(traversals);
     std::erase_if(news_, [&](const std::string& name) { return !itrs_.contains(name); });
     etr_.configure(context, tunnels);
 }
@@ -141,6 +119,7 @@ void ControlPlane::ask(Context& context, const forward::Query& query) {
     const wire::Eid local = eid_in(query.iid, query.local);
 
     using Kind = forward::Query::Kind;
+    if (query.kind == Kind::new_station) return etr_.add_station(context, tunnel->name(), local);
     if (query.kind == Kind::not_ours || query.kind == Kind::stale_version) {
         const auto from = context.source_towards(query.rloc, itr.tunnel().working, 0, tunnel->domain);
         return etr_.correct(context, {{query.rloc, wire::control_port}, from, remote, tunnel->domain}, local);
@@ -164,6 +143,11 @@ void ControlPlane::advance(Context& context) {
     for (auto& [name, itr] : itrs_) {
         itr.advance(context);
         if (itr.cache().has_changes()) news_.insert(name);
+        etr_.registrar().hurry(context, itr.cache().relayed_until());
+    }
+    for (auto& [name, traversal] : traversals_) {
+        traversal.advance(context);
+        if (const auto status = traversal.take_change(context)) nat_news_[name] = *status;
     }
 }
 
@@ -171,13 +155,15 @@ Time ControlPlane::deadline() const {
     Time first = std::min(
         {prober_.deadline(), etr_.deadline(), silence_.deadline(), server_ ? server_->deadline() : never});
     for (const auto& named : itrs_) first = std::min(first, named.second.deadline());
+    for (const auto& named : traversals_) first = std::min(first, named.second.deadline());
     return first;
 }
 
-std::map<std::string, MapCache::Changes> ControlPlane::take_news() {
-    std::map<std::string, MapCache::Changes> news;
+forward::Tidings ControlPlane::take_news() {
+    forward::Tidings news{.nat = std::exchange(nat_news_, {})};
     for (const std::string& name : std::exchange(news_, {}))
-        news[name] = itrs_.at(name).cache().take_changes();
+        news.mappings[name] = itrs_.at(name).cache().take_changes();
+    if (server_) news.registrations = server_->take_relay_changes();
     return news;
 }
 

@@ -62,6 +62,8 @@ void ControlPlane::receive(Context& context, const Arrival& arrival) {
         on_reply(context, arrival, *reply);
     } else if (const auto* registration = std::get_if<wire::Registration>(&message)) {
         on_registration(context, arrival, *registration);
+    } else if (const auto* info = std::get_if<wire::NatInfo>(&message)) {
+        on_info(context, arrival, *info);
     } else {
         on_encapsulated(context, arrival, std::get<wire::EncapsulatedControl>(message));
     }
@@ -70,11 +72,61 @@ void ControlPlane::receive(Context& context, const Arrival& arrival) {
     }
 }
 
+void ControlPlane::receive_data(Context& context, const Arrival& arrival) {
+    wire::ControlMessage message = wire::parse_data_control(arrival.octets);
+    Arrival inner = arrival;
+    if (const auto* encapsulated = std::get_if<wire::EncapsulatedControl>(&message)) {
+        inner.from = {encapsulated->source.address, wire::control_port};
+        inner.octets = encapsulated->message;
+        message = wire::parse_control(inner.octets);
+    }
+    if (const auto* error = std::get_if<wire::ControlError>(&message))
+        return refuse_malformed(context, arrival, *error);
+    const auto* notify = std::get_if<wire::Registration>(&message);
+    if (notify == nullptr || notify->type != wire::ControlType::map_notify)
+        return context.refuse(Refusal::bad_encapsulation, arrival.from.address);
+    on_notify(context, inner, *notify);
+}
+
+void ControlPlane::on_info(Context& context, const Arrival& arrival, const wire::NatInfo& info) {
+    if (!info.reply) {
+        if (server_ && server_->listens_on(arrival.to))
+            return server_->on_info_request(context, arrival, info);
+        return context.refuse(Refusal::wrong_role, arrival.from.address, "an Info-Request");
+    }
+    for (auto& named : traversals_) {
+        if (named.second.on_reply(context, arrival, info)) return;
+    }
+    context.refuse(Refusal::unknown_nonce, arrival.from.address);
+}
+
+void ControlPlane::on_notify(Context& context, const Arrival& arrival, const wire::Registration& notify) {
+    const Registrar::Wish* segment = etr_.registrar().on_notify(context, arrival, notify);
+    const auto itr = segment != nullptr ? itrs_.find(segment->tunnel) : itrs_.end();
+    if (itr == itrs_.end()) return;
+    const wire::Iid iid = segment->record.eid.iid();
+    for (const wire::MapRecord& record : notify.records) {
+        if (record.eid.iid() != iid || record.eid.length() != wire::Eid::mac_bits || !record.eid.is_mac() ||
+            record.ttl_minutes == 0)
+            continue;
+        if (!record.eid.is_segment()) etr_.let_go(context, itr->first, record.eid);
+        itr->second.on_news(context, arrival.from.address, record);
+    }
+}
+
 void ControlPlane::on_encapsulated(Context& context, const Arrival& arrival,
                                    const wire::EncapsulatedControl& message) {
     const wire::ControlMessage inner = wire::parse_control(message.message);
     if (const auto* error = std::get_if<wire::ControlError>(&inner))
         return refuse_malformed(context, arrival, *error);
+    const auto* registration = std::get_if<wire::Registration>(&inner);
+    if (registration != nullptr && registration->type == wire::ControlType::map_register && server_ &&
+        server_->relays_on(arrival.to) && arrival.from.port != 0) {
+        note_passed_over(context, arrival, registration->passed_over);
+        return server_->on_register(
+            context, {arrival.from, arrival.to, message.message, arrival.vrf}, *registration,
+            NatWay{arrival.from, message.source.address, message.destination.address});
+    }
     const auto* request = std::get_if<wire::MapRequest>(&inner);
     if (request == nullptr || request->probe)
         return context.refuse(Refusal::bad_encapsulation, arrival.from.address);
@@ -134,11 +186,13 @@ void ControlPlane::on_probe(Context& context, const Arrival& arrival, const wire
     const bool has_eid = !request.eids.empty();
     const Etr::Match ours =
         has_eid ? etr_.match(arrival.to, request.eids.front()) : Etr::Match{etr_.any_at(arrival.to)};
-    if (ours.tunnel == nullptr)
+    if (ours.tunnel == nullptr && !(server_ && server_->relays_on(arrival.to)))
         return context.refuse(Refusal::wrong_role, arrival.from.address,
                               has_eid ? "a probe for " + label(request.eids.front()) : "a probe");
     // A tunnel with configured peers has no records, and answers with none.
-    wire::MapReply reply{.probe = true, .echo_nonce = ours.tunnel->policy.echo_nonce, .nonce = request.nonce};
+    wire::MapReply reply{.probe = true,
+                         .echo_nonce = ours.tunnel != nullptr && ours.tunnel->policy.echo_nonce,
+                         .nonce = request.nonce};
     if (ours.record != nullptr) {
         reply.records = {*ours.record};
         reply.records[0].mac_as_ieee802 = request.mac_as_ieee802;
@@ -170,14 +224,13 @@ void ControlPlane::on_reply(Context& context, const Arrival& arrival, const wire
 
 void ControlPlane::on_registration(Context& context, const Arrival& arrival,
                                    const wire::Registration& message) {
-    if (message.type == wire::ControlType::map_register && server_ && server_->listens_on(arrival.to)) {
-        note_passed_over(context, arrival, message.passed_over);
-        server_->on_register(context, arrival, message);
-    } else if (message.type != wire::ControlType::map_notify) {
-        context.refuse(Refusal::wrong_role, arrival.from.address, std::string{name(message.type)});
-    } else {
-        etr_.registrar().on_notify(context, arrival, message);
-    }
+    if (message.type == wire::ControlType::map_notify) return on_notify(context, arrival, message);
+    if (!server_ || !server_->listens_on(arrival.to))
+        return context.refuse(Refusal::wrong_role, arrival.from.address, std::string{name(message.type)});
+    if (message.type == wire::ControlType::map_notify_ack)
+        return server_->on_notify_ack(context, arrival, message);
+    note_passed_over(context, arrival, message.passed_over);
+    server_->on_register(context, arrival, message);
 }
 
 }  // namespace lispgped::mapping

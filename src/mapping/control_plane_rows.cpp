@@ -1,6 +1,7 @@
 #include <nlohmann/json.hpp>
 
 #include "lispgped/mapping/control_plane.hpp"
+#include "lispgped/mapping/records.hpp"
 
 namespace lispgped::mapping {
 namespace {
@@ -30,7 +31,9 @@ Row mapping_row(const char* kind, const char* state, const wire::MapRecord& reco
             {"action", nullptr},
             {"expires", nullptr},
             {"map-version", record.version},
-            {"locators", std::move(locators)}};
+            {"locators", std::move(locators)},
+            {"relayed", is_relayed(record)},
+            {"behind", nullptr}};
 }
 
 std::int64_t seconds_left(Time expires, Time now) {
@@ -105,6 +108,10 @@ bool add_site_rows(Row& rows, RowCursor& cursor, const MapServer& server, Time n
                 row["site"] = claim.site;
                 row["server"] = claim.sender.to_string();
                 row["expires"] = seconds_left(claim.expires, now);
+                if (claim.nat) {
+                    row["relayed"] = true;
+                    row["behind"] = server.bindings().way_to(claim).outside.to_string();
+                }
                 rows.push_back(std::move(row));
             }
         });
@@ -120,6 +127,20 @@ bool add_site_rows(Row& rows, RowCursor& cursor, const MapServer& server, Time n
 }
 
 }  // namespace
+
+Troubles ControlPlane::troubles(Time now) const {
+    Troubles found;
+    for (const Registrar::Key& key : etr_.registrar().overdue()) {
+        const Registrar::Wish& wish = etr_.registrar().tasks().at(key).wish;
+        Troubles::Unconfirmed& entry = found.unconfirmed[{wish.tunnel, key.first}];
+        if (entry.count++ == 0 || (entry.are_stations && !wish.is_station)) entry.first = key.second;
+        entry.are_stations &= wish.is_station;
+    }
+    for (const auto& [tunnel, stations] : etr_.stations()) {
+        for (const wire::Eid& station : stations.restless(now)) found.restless.emplace_back(tunnel, station);
+    }
+    return found;
+}
 
 nlohmann::ordered_json ControlPlane::rows(RowCursor& cursor, Time now) const {
     using enum RowCursor::Part;

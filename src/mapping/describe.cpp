@@ -52,11 +52,7 @@ public:
                              {"use-ttl", message.use_ttl},
                              {"merge", message.merge},
                              {"want-map-notify", message.want_notify}});
-        constexpr std::array algorithms{"none", "sha1", "sha256", "sha256-hkdf"};
-        fields_["key-id"] = message.key_id;
-        fields_["algorithm"] =
-            message.algorithm < algorithms.size() ? algorithms[message.algorithm] : "unknown";
-        fields_["authentication-length"] = message.authentication_length;
+        add_signing(message);
         for (const wire::MapRecord& record : message.records) add(record);
         if (message.identity) {
             fields_["xtr-id"] = wire::to_hex(message.identity->xtr_id);
@@ -67,6 +63,24 @@ public:
             constexpr const char* note = "claims an xTR-ID that it lacks";
             fields_["note"] = note;
             summary_ += fmt::format("; {}", note);
+        }
+    }
+
+    void operator()(const wire::NatInfo& info) {
+        fields_["type"] = summary_ = info.reply ? "info-reply" : "info-request";
+        head(info.nonce, {});
+        add_signing(info);
+        fields_["iid"] = value(info.eid.iid());
+        fields_["eid"] = info.eid.to_string();
+        summary_ += fmt::format(" for [{}]{}", value(info.eid.iid()), info.eid.to_string());
+        if (!info.reply) return;
+        fields_["ttl-minutes"] = info.ttl_minutes;
+        fields_["seen-as"] = info.reply->router.to_string();
+        summary_ += "; seen as " + info.reply->router.to_string();
+        Description& relays = fields_["relays"] = Description::array();
+        for (const wire::IpAddress& relay : info.reply->relays) {
+            summary_ += (relays.empty() ? ", relays " : ",") + relay.to_string();
+            relays.push_back(relay.to_string());
         }
     }
 
@@ -83,6 +97,15 @@ public:
     }
 
 private:
+    template <typename Message>
+    void add_signing(const Message& message) {
+        constexpr std::array algorithms{"none", "sha1", "sha256", "sha256-hkdf"};
+        fields_["key-id"] = message.key_id;
+        fields_["algorithm"] =
+            message.algorithm < algorithms.size() ? algorithms[message.algorithm] : "unknown";
+        fields_["authentication-length"] = message.authentication_length;
+    }
+
     void head(std::uint64_t nonce, std::initializer_list<std::pair<const char*, bool>> flags) {
         Description& set = fields_["flags"] = Description::array();
         for (const auto& [flag, is_set] : flags) {

@@ -78,8 +78,10 @@ bool takes_strangers(const config::Tunnel& tunnel) {
 
 forward::Guard plan_guard(const config::Shared& settings, const forward::Tables& tables) {
     forward::Guard guard;
-    if (settings.map_server && settings.map_server->ipsec)
-        close_port(guard, settings.map_server->listen, wire::control_port);
+    if (const auto& server = settings.map_server; server && server->ipsec) {
+        close_port(guard, server->listen, wire::control_port);
+        if (server->relay) close_port(guard, {server->relay->address}, wire::data_port);
+    }
     const auto is_required = [](const auto& tunnel) { return requires_ipsec(*tunnel); };
     if (guard.is_empty() && std::ranges::none_of(settings.tunnels, is_required)) return {};
 

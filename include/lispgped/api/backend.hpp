@@ -63,6 +63,8 @@ struct ControlTotals {
     mapping::Counters counters;
     /// At our map server.
     std::size_t registered_eids = 0;
+    std::size_t relayed_routers = 0;
+    mapping::Troubles troubles;
 };
 
 /// The running daemon, as its servers see it. None of these waits for a reload or a repair.

@@ -29,6 +29,8 @@ inline constexpr std::size_t rlocs = 32;
 inline constexpr std::size_t own_eids = 4096;
 inline constexpr std::size_t shims = wire::max_shims;
 inline constexpr std::size_t name_octets = 128;
+/// That a map server holds for one site.
+inline constexpr std::size_t registrations = 16384;
 inline constexpr std::size_t site_keys = 8;
 inline constexpr std::size_t secret_octets = 1024;
 

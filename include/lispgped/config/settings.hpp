@@ -193,6 +193,8 @@ struct Mapping {
     /// Empty: `local`.
     std::vector<SiteLocator> locators;
     bool assume_gpe = false;
+    bool register_stations = false;
+    bool nat_traversal = false;
     bool operator==(const Mapping&) const = default;
 };
 
@@ -249,7 +251,15 @@ struct Site {
     /// By Key ID, in place of `key`.
     std::map<std::uint8_t, Secret> keys;
     bool proxy_reply = false;
+    /// `macs: any`.
+    bool has_any_mac = false;
+    std::size_t mac_limit = 4096;
     bool operator==(const Site&) const = default;
+};
+
+struct Relay {
+    wire::IpAddress address;
+    bool operator==(const Relay&) const = default;
 };
 
 struct MapServer {
@@ -258,6 +268,7 @@ struct MapServer {
     std::vector<Site> sites;
     Duration registration_timeout{180'000};
     std::optional<Ipsec> ipsec;
+    std::optional<Relay> relay;
     bool operator==(const MapServer&) const = default;
 };
 

@@ -16,11 +16,9 @@ namespace lispgped::daemon {
 /// thread, and each of its turns is short. These calls are for other threads, and wait for one turn.
 class Liveness {
 public:
-    using News = std::map<std::string, mapping::MapCache::Changes>;
-
     /// Called on the liveness thread, so they may only pass the word on.
     struct Hooks {
-        std::function<void(News)> on_mappings;
+        std::function<void(forward::Tidings)> on_mappings;
         /// With the tunnels in which probes have found a path's size changed.
         std::function<void(std::set<std::string>)> on_sizes;
         std::function<void()> on_drops;

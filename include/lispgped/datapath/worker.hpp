@@ -34,6 +34,13 @@ struct Summons {
     forward::SilentHosts silent_hosts;
 };
 
+/// A relay's control message, which came to the data port.
+struct ControlArrival {
+    forward::Arrival arrival;
+    std::size_t size = 0;
+    std::array<std::uint8_t, 1280> octets;
+};
+
 class HostWatch;
 
 /// One thread, with its own event loop, device queues, sockets and counters. These calls are for the control
@@ -50,6 +57,10 @@ public:
     /// Ready when the worker's loop has come round.
     std::future<void> ping();
     std::optional<forward::Query> take_query();
+    std::optional<ControlArrival> take_control();
+    /// Sends it from port 4341, soon. A failure counts as `send-failed`.
+    void send_control(const wire::IpAddress& from, const wire::Endpoint& to, const forward::Domain& domain,
+                      std::vector<std::uint8_t> octets);
     const forward::Counters& counters() const;
     std::vector<std::uint16_t> source_ports(wire::Family family) const;
 

@@ -19,6 +19,9 @@ public:
     virtual bool write(const Tunnel& tunnel, const Offload& offload, std::span<const wire::Bytes> parts) = 0;
     virtual Joining joining(const Tunnel& tunnel) const = 0;
     virtual void ask(const Query& query) = 0;
+    /// Gives the control plane a relay's message, which came as a data packet. False if there is no room for
+    /// it.
+    virtual bool pass_to_control(const Arrival& /*arrival*/, wire::Bytes /*datagram*/) { return false; }
 };
 
 /// What both directions of one worker share.

@@ -30,6 +30,7 @@
     X(map_version, "map-version", "a map version in the header is stale, or newer than our own")              \
     X(group_policy, "group-policy", "the destination's group does not accept the source's")                   \
     X(unprotected, "unprotected", "IPsec is required, and the datagram came or would have left without it")   \
+    X(not_relayed, "not-relayed", "it came to the relay, but not between registered sites, one behind NAT")   \
     X(bad_device_packet, "bad-device-packet", "the device gave us a malformed packet")                        \
     X(no_route, "no-route", "no peer has this destination")                                                   \
     X(no_rloc, "no-rloc", "the peer has no RLOC to send to: a name has not resolved, or all are unused")      \
@@ -62,6 +63,7 @@
     X(keepalive_received, "keepalive-received", "a peer's keepalive came")                                    \
     X(indistinct_sender, "indistinct-sender", "peers share an address, and need source-port: fixed there")    \
     X(unrouted_multicast, "unrouted-multicast", "a packet counted as no-route was multicast or broadcast")    \
+    X(relayed, "relayed", "the relay sent a datagram on, to or from a site behind NAT")                       \
     X(fast_path_sent, "fast-path-sent", "the kernel sent a packet, and the daemon never saw it")              \
     X(fast_path_received, "fast-path-received", "the kernel delivered a packet, and the daemon never saw it") \
     X(segmented_send, "segmented-send", "several datagrams left in one send")                                 \

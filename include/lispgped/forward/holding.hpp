@@ -14,15 +14,17 @@ template <typename Ticket>
 class Holding {
 public:
     static constexpr std::size_t max_packets = 128, max_for_one_eid = 4, max_octets = 512 << 10;
-    static constexpr std::chrono::seconds patience{3};
 
-    Holding() : store_(max_octets) { held_.reserve(max_packets); }
+    explicit Holding(Nanoseconds patience = std::chrono::seconds{3})
+        : patience_(patience), store_(max_octets) {
+        held_.reserve(max_packets);
+    }
 
     bool hold(const config::Eid& eid, const Ticket& ticket, wire::Bytes bytes, Time now) {
         if (held_.size() == max_packets || !store_.has_room(bytes.size())) return false;
         const auto alike = std::ranges::count(held_, eid, &Held::eid);
         if (static_cast<std::size_t>(alike) == max_for_one_eid) return false;
-        held_.push_back({eid, ticket, store_.keep(bytes), now + patience});
+        held_.push_back({eid, ticket, store_.keep(bytes), now + patience_});
         return true;
     }
 
@@ -49,6 +51,7 @@ private:
         Time expires;
     };
 
+    Nanoseconds patience_;
     PacketStore store_;
     std::vector<Held> held_;
 };

@@ -25,6 +25,19 @@ struct Observation {
     Nanoseconds time{};
 };
 
+/// Of a datagram that has come, before any tunnel is known.
+inline Observation observation_of(const Arrival& arrival, wire::Bytes datagram, std::optional<Drop> drop,
+                                  const Now& now) {
+    return {.source = arrival.source,
+            .destination = arrival.destination,
+            .traffic_class = arrival.traffic_class,
+            .ttl = arrival.ttl,
+            .zero_checksum = arrival.zero_checksum,
+            .body = datagram,
+            .drop = drop,
+            .time = now.wall};
+}
+
 /// Called on a worker's thread, so it must not block or allocate.
 class Observer {
 public:

@@ -12,6 +12,8 @@ unsigned processor_count();
 
 /// The same after a reboot, and different from host to host.
 std::string machine_identity();
+/// Tells the network namespaces of one machine apart.
+std::string network_identity();
 
 std::uint64_t random_number();
 

@@ -28,7 +28,7 @@ struct Arrival {
     unsigned vrf = 0;
 };
 
-/// A datagram to send from port 4342.
+/// A datagram to send, as a rule from port 4342.
 struct Datagram {
     /// None: the kernel chooses.
     std::optional<wire::IpAddress> from;
@@ -42,6 +42,8 @@ struct Datagram {
     bool whole = false;
     /// It confirms what this turn's memos hold, so it should follow them to the disk.
     bool follows_memos = false;
+    /// It is to open a NAT for data, so it leaves from port 4341. It has `from` and `domain`.
+    bool from_data_port = false;
 };
 
 /// A line for the log. It holds no key, and no text from the network.
@@ -97,6 +99,10 @@ public:
     /// `last` was given by an earlier run, at about that time.
     void resume_nonces(std::uint64_t last, Time when);
 
+    /// Our xTR-ID. It is drawn anew for each run, so cloned hosts that share a site and a private address
+    /// differ.
+    const wire::XtrIdentity& identity();
+
     /// Where to send from: one of `ours`, or the host's choice if that is empty. Turn 0 gives the likeliest
     /// to work, and later turns go through the others.
     std::optional<wire::IpAddress> source_towards(const wire::IpAddress& remote,
@@ -106,6 +112,7 @@ public:
 private:
     void note(Note line);
 
+    std::optional<wire::XtrIdentity> identity_;
     std::uint64_t last_nonce_ = 0;
     Time last_nonce_at_ = never;
     Pace note_pace_{2, 50};

@@ -12,8 +12,10 @@
 #include "lispgped/config/shared.hpp"
 #include "lispgped/forward/tables/tables.hpp"
 #include "lispgped/mapping/probing/prober.hpp"
+#include "lispgped/mapping/router/etr.hpp"
 #include "lispgped/mapping/router/itr.hpp"
 #include "lispgped/mapping/router/silence_watch.hpp"
+#include "lispgped/mapping/router/traversal.hpp"
 #include "lispgped/mapping/server/map_server.hpp"
 #include "lispgped/mapping/state/file.hpp"
 
@@ -46,6 +48,21 @@ struct RowCursor {
     std::optional<Registrar::Key> after;
 };
 
+/// What is wrong with our registrations, for `doctor`.
+struct Troubles {
+    /// Of one tunnel and map server.
+    struct Unconfirmed {
+        wire::Eid first;
+        std::size_t count = 0;
+        /// All of them are stations.
+        bool are_stations = true;
+    };
+
+    std::map<std::pair<std::string, wire::IpAddress>, Unconfirmed> unconfirmed;
+    /// With their tunnels. See Stations::restless().
+    std::vector<std::pair<std::string, wire::Eid>> restless;
+};
+
 /// Every role that shares port 4342: messages and time in, actions out through the Context.
 /// advance() is due after each other call, and at deadline().
 class ControlPlane {
@@ -58,18 +75,25 @@ public:
     /// For when the host's routes or addresses have changed.
     void reconsider(Context& context);
     void receive(Context& context, const Arrival& arrival);
+    /// A data packet of the control instance, from a relay of ours.
+    void receive_data(Context& context, const Arrival& arrival);
     void ask(Context& context, const forward::Query& query);
 
     void advance(Context& context);
     Time deadline() const;
 
-    bool has_news() const { return !news_.empty(); }
-    /// By tunnel, what has changed in its cache since the last call.
-    std::map<std::string, MapCache::Changes> take_news();
+    bool has_news() const {
+        return !news_.empty() || !nat_news_.empty() || (server_ && server_->has_relay_changes());
+    }
+    /// What has changed since the last call.
+    forward::Tidings take_news();
     void excuse_probe(std::uint64_t nonce) { prober_.excuse(nonce); }
 
     /// The next few of what `show mappings` lists, perhaps none. Entries may come and go between calls.
     nlohmann::ordered_json rows(RowCursor& cursor, Time now) const;
+    Troubles troubles(Time now) const;
+    /// The routers behind NAT that our relay serves.
+    std::size_t relayed_routers() const { return server_ ? server_->bindings().size() : 0; }
     std::size_t registered_eids() const { return server_ ? server_->registrations().size() : 0; }
 
 private:
@@ -83,6 +107,8 @@ private:
     void on_solicit(Context& context, const wire::MapRequest& request);
     void on_reply(Context& context, const Arrival& arrival, const wire::MapReply& reply);
     void on_registration(Context& context, const Arrival& arrival, const wire::Registration& message);
+    void on_notify(Context& context, const Arrival& arrival, const wire::Registration& notify);
+    void on_info(Context& context, const Arrival& arrival, const wire::NatInfo& info);
 
     std::shared_ptr<const forward::Tables> tables_ = std::make_shared<forward::Tables>();
     /// Those whose packets a VRF alone does not steer.
@@ -90,6 +116,8 @@ private:
     std::optional<MapServer> server_;
     Etr etr_;
     std::map<std::string, Itr> itrs_;
+    std::map<std::string, Traversal> traversals_;
+    std::map<std::string, forward::NatStatus> nat_news_;
     Prober prober_;
     SilenceWatch silence_;
     /// Of the `probe` verb, whose answers some routers send here and not to its own port.

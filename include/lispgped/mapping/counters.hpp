@@ -21,10 +21,11 @@
     X(wrong_role, "wrong-role", "the message is for a role that this address does not have")                  \
     X(unknown_algorithm, "unknown-algorithm", "authentication other than HMAC-SHA-1 or HMAC-SHA-256")         \
     X(wrong_key, "wrong-key", "the authentication data does not match the key")                               \
-    X(replay, "replay", "a Map-Register's nonce is not above the site's last one")                            \
+    X(replay, "replay", "a signed message's nonce is not above its sender's last")                            \
     X(outside_site, "outside-site", "a Map-Register names an EID that its site may not register")             \
     X(stale_version, "stale-version", "a Map-Register has an older map version than the registered one")      \
-    X(registration_limit, "registration-limit", "a site has too many EIDs, or a record too many locators")    \
+    X(registration_limit, "registration-limit", "too many EIDs, stations, members or locators")    \
+    X(not_for_relay, "not-for-relay", "a Map-Register came for the relay without its address or an xTR-ID")    \
     X(unknown_nonce, "unknown-nonce", "an answer whose nonce we did not send, or no longer wait for")         \
     X(unrelated_record, "unrelated-record", "a record in a Map-Reply does not cover what we asked for")       \
     X(not_our_eid, "not-our-eid", "a Map-Request for an EID that we do not register")                         \
@@ -44,6 +45,10 @@
     X(register_accepted, "map-register-accepted", "Map-Registers that the map server accepted")               \
     X(notify_received, "map-notify-received", "authentic Map-Notifies")                                       \
     X(registration_expired, "registration-expired", "registrations that were not renewed in time")            \
+    X(notify_sent, "map-notify-sent", "Map-Notifies that told of a move, or of a segment's members")          \
+    X(station_left, "station-left", "stations that we let go of, as another site registered them")            \
+    X(info_sent, "info-request-sent", "times that we asked a map server whether we are behind NAT")           \
+    X(info_answered, "info-request-answered", "times that the map server told a router its public address")   \
     X(smr_sent, "smr-sent", "Solicit-Map-Requests sent")                                                      \
     X(smr_received, "smr-received", "Solicit-Map-Requests received")                                          \
     X(probe_sent, "probe-sent", "RLOC probes sent")                                                           \

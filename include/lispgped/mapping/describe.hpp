@@ -12,6 +12,8 @@ namespace lispgped::mapping {
 ///   map-reply                  flags[], nonce, records[]
 ///   map-register, map-notify,  flags[], nonce, key-id, algorithm, authentication-length, records[];
 ///   map-notify-ack             perhaps xtr-id, site-id and note
+///   info-request, info-reply   nonce, key-id, algorithm, authentication-length, iid, eid; a reply also has
+///                              ttl-minutes, seen-as and relays[]
 ///   encapsulated-control       inner-source, inner-destination, and message: one of the above
 nlohmann::ordered_json describe(wire::Bytes message);
 

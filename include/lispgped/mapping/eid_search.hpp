@@ -1,9 +1,19 @@
 #pragma once
 
+#include <utility>
+
 #include "lispgped/wire/control/eid.hpp"
 
-// Prefix searches in any std::map whose key is wire::Eid.
+// Prefix searches in any std::map or std::set whose key is wire::Eid.
 namespace lispgped::mapping {
+
+inline const wire::Eid& key_of(const wire::Eid& eid) {
+    return eid;
+}
+template <typename Value>
+const wire::Eid& key_of(const std::pair<const wire::Eid, Value>& entry) {
+    return entry.first;
+}
 
 /// The most specific entry that contains the EID, or end().
 template <typename Map>
@@ -11,9 +21,9 @@ auto longest_match(Map& map, wire::Eid eid) {
     // Whatever contains the EID contains the entry before it too, so each miss widens the search.
     for (auto next = map.upper_bound(eid); next != map.begin(); next = map.upper_bound(eid)) {
         const auto before = std::prev(next);
-        if (before->first.contains(eid)) return before;
-        if (before->first.widened(0) != eid.widened(0)) break;
-        eid = eid.common_with(before->first);
+        if (key_of(*before).contains(eid)) return before;
+        if (key_of(*before).widened(0) != eid.widened(0)) break;
+        eid = eid.common_with(key_of(*before));
     }
     return map.end();
 }

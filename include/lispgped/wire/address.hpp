@@ -121,4 +121,6 @@ struct MacAddress {
     auto operator<=>(const MacAddress&) const = default;
 };
 
+inline constexpr MacAddress broadcast_mac{0xffff'ffff'ffff};
+
 }  // namespace lispgped::wire

@@ -74,7 +74,10 @@ Looked look_up_station(const forward::Tunnel& tunnel, std::string_view text) {
     // A frame of a VLAN that `vlans` lacks travels under the tunnel's own IID.
     const auto given = static_cast<wire::Vid>(*number);
     const wire::Vid vid = tunnel.settings->vlans.contains(given) ? given : wire::Vid{};
-    const forward::Route route = route_station(tunnel, {vid, *mac}, std::chrono::steady_clock::now());
+    forward::Route route = route_station(tunnel, {vid, *mac}, std::chrono::steady_clock::now());
+    // It is asked for too, but does not wait.
+    if (route.reason == RouteReason::unresolved && tunnel.own_stations && !awaits_segment(tunnel, vid))
+        route.reason = RouteReason::flood;
     return {route, wire::NextProtocol::ethernet, vid, route.peer != nullptr ? mac->to_string() : ""};
 }
 
@@ -120,6 +123,8 @@ Explanation explain(RouteReason reason) {
             return {"mapped", "the mapping system gave a mapping for {}"};
         case RouteReason::proxy_etr:
             return {"proxy-etr", "the mapping system gave no locator, so the proxy ETRs get it"};
+        case RouteReason::relay:
+            return {"relay", "this site is behind NAT, so its relay gets all that is for other sites"};
         case RouteReason::flood:
             return {"flood", "a group address or an unknown station goes to every peer"};
         case RouteReason::unresolved:
@@ -263,6 +268,9 @@ Stream report_lookup(const Snapshot& snapshot, std::string_view tunnel_name, std
                  {"taken-by", taker(tunnel, address)},
                  {"drop", explained.drop ? Json(describe(*explained.drop).name) : Json()}});
     fields.update(report_membership(tunnel, looked.group));
+    const bool is_relayed = peer != nullptr && (peer->is_relayed || peer == tunnel.relay());
+    const forward::Locator* relay = is_relayed ? chosen_locator(tunnel, *peer) : nullptr;
+    fields["relay"] = relay != nullptr ? Json(relay->endpoint.address.to_string()) : Json();
     fields["from"] = source.empty() ? Json() : Json(source);
     fields["from-group"] = looked.source_group != nullptr ? Json(looked.source_group->name) : Json();
     std::string head = to_text(fields);

@@ -181,7 +181,7 @@ std::vector<Series<forward::Tunnel>> tunnel_series() {
     add("tunnel_peers", "Configured peers.",
         [](const Tunnel& tunnel) { return std::optional(tunnel.settings->peers.size()); });
     add("tunnel_mappings", "Cached mappings.", [](const Tunnel& tunnel) {
-        return tunnel.mapping ? std::optional(tunnel.learned->peers.size()) : std::nullopt;
+        return tunnel.mapping ? std::optional(tunnel.cached_mappings()) : std::nullopt;
     });
     add("tunnel_learned_macs", "Learned stations.", [](const Tunnel& tunnel) {
         return tunnel.stations ? std::optional(tunnel.stations->size()) : std::nullopt;

@@ -6,6 +6,7 @@
 #include <algorithm>
 
 #include "lispgped/api/reports/groups.hpp"
+#include "lispgped/api/reports/joining.hpp"
 #include "lispgped/api/reports/kernel_routes.hpp"
 #include "lispgped/api/reports/paths.hpp"
 #include "lispgped/api/reports/scope.hpp"
@@ -59,7 +60,7 @@ Json tunnel_row(const forward::Tunnel& tunnel, const plan::Condition& condition)
              {"local", as_texts(settings.local)},
              {"addresses", as_texts(settings.addresses)},
              {"peers", settings.peers.size()},
-             {"mappings", tunnel.learned->peers.size()}};
+             {"mappings", tunnel.cached_mappings()}};
     add_traffic(row, tunnel.state->traffic);
     row["group-refusals"] = report_group_refusals(tunnel);
     row["state"] = states[static_cast<std::size_t>(condition.state)];
@@ -67,6 +68,7 @@ Json tunnel_row(const forward::Tunnel& tunnel, const plan::Condition& condition)
     row["why"] = condition.why.empty() ? Json() : Json(condition.why);
     row["clamp-mss"] = tunnel.clamps_mss;
     row["flapping-macs"] = flap_rows(tunnel);
+    row["nat"] = report_nat(tunnel);
     add_kernel_routes(row, tunnel);
     return row;
 }
@@ -240,7 +242,9 @@ Stream report_overview(Backend& backend, const Scope& scope) {
         {"lost-log-lines", backend.lost_log_lines()},
         {"unforwarded-ipv4", host::unforwarded_packets(wire::Family::ipv4) - about.unforwarded_ipv4},
         {"unforwarded-ipv6", host::unforwarded_packets(wire::Family::ipv6) - about.unforwarded_ipv6},
-        {"raw-fragments", host::Fragmenter().is_available()}};
+        {"raw-fragments", host::Fragmenter().is_available()},
+        {"relay", report_relay(*scope.snapshot().tables, control)},
+        {"registrations", report_troubles(control.troubles)}};
     return join(join(fmt::format(R"({{"daemon":{},"tunnels":[)", to_text(daemon)), tunnel_rows(scope),
                      R"(],"peers":[)"),
                 join("", peer_rows(scope),

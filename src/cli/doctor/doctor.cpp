@@ -68,6 +68,7 @@ Json findings_json(const Findings& findings, const Patient& patient) {
 void examine_daemon(const Patient& patient, Findings& findings) {
     if (patient.daemon.is_null()) return;
     examine_paths(patient, findings);
+    examine_joining(patient, findings);
     std::string others;
     for (const auto& [reason, count] : patient.daemon.at("drops").get_ref<const Json::object_t&>()) {
         if (count == 0) continue;

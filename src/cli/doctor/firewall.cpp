@@ -136,20 +136,17 @@ std::map<wire::Family, std::set<std::string>> links_of(const std::vector<wire::I
 }
 
 /// Where some link lets requests in, the others are taken to be closed on purpose.
-void examine_map_server(PortCheck& check, const nftables::Ruleset& ruleset, const config::MapServer& server) {
-    const auto links = links_of(server.listen);
+void examine_service(PortCheck& check, const nftables::Ruleset& ruleset, const char* user,
+                     const std::vector<wire::IpAddress>& addresses, std::uint16_t port) {
+    const auto links = links_of(addresses);
     for (const auto& [family, names] : links) {
         for (const std::string& link : names) {
-            const Packet request{.family = family,
-                                 .in = link,
-                                 .out = "",
-                                 .is_udp = true,
-                                 .destination_port = wire::control_port};
+            const Packet request{
+                .family = family, .in = link, .out = "", .is_udp = true, .destination_port = port};
             if (find_blockages(ruleset, inbound_hooks, request).empty()) return;
         }
     }
-    for (const auto& [family, names] : links)
-        examine_strangers(check, "map-server", family, wire::control_port, names);
+    for (const auto& [family, names] : links) examine_strangers(check, user, family, port, names);
 }
 
 }  // namespace
@@ -186,14 +183,20 @@ void examine_unread_rules(Findings& findings) {
 void examine_firewall(const Patient& patient, const nftables::Ruleset& ruleset, const forward::Tables& tables,
                       Findings& findings) {
     PortCheck check(ruleset);
-    if (patient.settings.map_server) examine_map_server(check, ruleset, *patient.settings.map_server);
+    if (const auto& server = patient.settings.map_server) {
+        examine_service(check, ruleset, "map-server", server->listen, wire::control_port);
+        if (server->relay)
+            examine_service(check, ruleset, "map-server.relay", {server->relay->address}, wire::data_port);
+    }
     for (const forward::Tunnel& tunnel : tables.tunnels) {
         plan::for_each_standing_locator(
             tunnel, [&](const forward::Peer* peer, const forward::Treatment& treatment,
                         const forward::Locator& locator) {
                 examine_locator(check, tunnel, peer, treatment.policy, locator);
                 const forward::Way& way = locator.path().way();
-                if (peer != nullptr || !way.is_open() || way.link_name == "lo") return;
+                // Behind NAT, only answers come.
+                if (peer != nullptr || tunnel.relay() != nullptr || !way.is_open() || way.link_name == "lo")
+                    return;
                 examine_strangers(check, "tunnel " + tunnel.name(), locator.endpoint.address.family(),
                                   tunnel.settings->port, {way.link_name});
             });

@@ -135,6 +135,7 @@ void examine_ports(const Patient& patient, Findings& findings) {
     std::set<std::uint16_t> ours;
     if (!daemon.is_null()) {
         for (const Json& tunnel : daemon.at("tunnels")) ours.insert(tunnel.at("port").get<std::uint16_t>());
+        if (!daemon.at("daemon").value("relay", Json()).is_null()) ours.insert(wire::data_port);
         if (!daemon.at("control").is_null()) ours.insert(wire::control_port);
     }
     const auto examine_udp = [&](const std::string& user, const auto& addresses, std::uint16_t port) {
@@ -146,8 +147,11 @@ void examine_ports(const Patient& patient, Findings& findings) {
         examine_udp("tunnel " + tunnel.name, tunnel.local, tunnel.port);
         if (uses_control_port(tunnel)) examine_udp("tunnel " + tunnel.name, tunnel.local, wire::control_port);
     }
-    if (const auto& server = patient.settings.map_server)
+    if (const auto& server = patient.settings.map_server) {
         examine_udp("map-server", server->listen, wire::control_port);
+        if (server->relay)
+            examine_udp("map-server.relay", std::vector{server->relay->address}, wire::data_port);
+    }
 
     const auto& metrics = patient.settings.daemon.metrics;
     const std::string serving = daemon.is_null() ? "" : text_of(daemon.at("daemon").at("metrics"));

@@ -45,9 +45,24 @@ std::set<std::string> running_tunnels(const Patient& patient) {
     return names;
 }
 
+/// So that the way to each is examined like any other.
+forward::TableBuilder::News relays_in_use(const Patient& patient) {
+    forward::TableBuilder::News news;
+    if (patient.daemon.is_null()) return news;
+    for (const Json& tunnel : patient.daemon.at("tunnels")) {
+        const Json nat = tunnel.value("nat", Json());
+        const auto relay = nat.is_null() ? std::nullopt : wire::IpAddress::parse(text_of(nat.at("relay")));
+        if (relay)
+            news.nat[text_of(tunnel.at("name"))] = {
+                forward::NatStatus::State::relayed, {}, {*relay}, {{*relay, *relay}}};
+    }
+    return news;
+}
+
 void examine_map_server(const config::MapServer& server, host::Underlay& underlay, Findings& findings) {
     std::map<wire::IpAddress, plan::Presence> listen;
     for (const wire::IpAddress& address : server.listen) listen[address] = underlay.presence(address);
+    if (server.relay) listen[server.relay->address] = underlay.presence(server.relay->address);
     const std::size_t first = findings.size();
     plan::add_local_hazards(listen, findings);
     for (Finding& finding : std::span(findings).subspan(first)) finding.problem.insert(0, "map-server: ");
@@ -73,7 +88,8 @@ std::set<std::string> examine_network(const Patient& patient, Findings& findings
     const auto reach = [&](const config::Tunnel& tunnel, const auto& rloc, const auto& local) {
         return underlay.reach(rloc, local, tunnel.underlay);
     };
-    forward::Tables tables = forward::TableBuilder(1, 0, {addresses_of, reach}).build(settings, {}, {}, {});
+    forward::Tables tables =
+        forward::TableBuilder(1, 0, {addresses_of, reach}).build(settings, relays_in_use(patient), {}, {});
 
     tables.nesting = std::make_shared<forward::Nesting>(plan::nesting_of(tables));
     underlay.set_nesting(tables.nesting);

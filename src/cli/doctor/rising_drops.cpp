@@ -36,6 +36,8 @@ std::string advice_on(const std::string& reason) {
         {"unknown-source", "\"lispgped capture\" names the sender; add that address to its peer's rlocs"},
         {"spoofed-source", "\"lispgped capture\" names the inner source; add it to that peer's prefixes"},
         {"unprotected", "\"lispgped show peers\" and \"swanctl --list-sas\" say which peers lack IPsec"},
+        {"not-relayed",
+         "\"lispgped capture\" names the sender, and \"lispgped show mappings\" who is registered"},
         {"wrong-mode", "give both ends the same mode"},
         {"no-route", "\"tcpdump\" on the tunnel's device names the destination; add it to a peer's prefixes"},
         {"too-big", "if it goes on, senders do not hear our ICMP: lower their MTU, or the tunnel's mtu"}};

@@ -19,13 +19,16 @@ constexpr std::chrono::milliseconds sounding_round{300};
 /// Finds the largest outer packet that reaches an RLOC and comes back.
 class Sounding {
 public:
-    Sounding(const forward::Tunnel& tunnel, const forward::Peer& peer, const forward::Locator& locator,
+    /// `peer` is null for the tunnel's relay.
+    Sounding(const forward::Tunnel& tunnel, const forward::Peer* peer, const forward::Locator& locator,
              unsigned mtu)
         : tunnel_(&tunnel),
-          name_(plan::describe(&peer, locator)),
+          is_to_relay_(peer == nullptr),
+          name_(is_to_relay_ ? "relay " + locator.endpoint.address.to_string()
+                             : plan::describe(peer, locator)),
           way_(&locator.path().way()),
           to_(locator.endpoint),
-          overhead_(plan::overhead(tunnel, *peer.treatment, locator)),
+          overhead_(plan::overhead(tunnel, is_to_relay_ ? *tunnel.treatment : *peer->treatment, locator)),
           needed_(mtu + overhead_),
           socket_(host::open_udp(to_.address.family())) {
         // Not connected: a peer whose kernel has the data port answers from another.
@@ -40,7 +43,10 @@ public:
     }
 
     void send(unsigned round) {
-        if (round == 0) return send_sized(headers() + wire::lisp_header_size);
+        // Silence is held against a relay, so it is asked more than once.
+        for (unsigned count = 0; round == 0 && count < (is_to_relay_ ? 3 : 1); ++count)
+            send_sized(headers() + wire::lisp_header_size);
+        if (round == 0) return;
         if (const auto path = host::socket_path(to_, way_->source, way_->domain))
             whole_ = std::min(needed_, path->mtu);
         if (round > 1 && passed_ < whole_) {
@@ -73,6 +79,13 @@ public:
     }
 
     void report(Findings& findings) const {
+        if (passed_ == 0 && is_to_relay_) {
+            findings.push_back(
+                {Severity::warning, "data-port",
+                 fmt::format("tunnel {}: {} does not answer on UDP 4341", tunnel_->name(), name_),
+                 "let UDP 4341 out through the NAT, and in at the relay; a relay that is no lispgped never "
+                 "answers"});
+        }
         if (passed_ == 0 || !(loses_packets() || loses_fragments())) return;
         const std::string path = fmt::format("tunnel {}: the path to {}", tunnel_->name(), name_);
         if (!loses_packets()) {
@@ -89,8 +102,11 @@ public:
             {Severity::warning, "black-hole",
              fmt::format("{} or back loses packets of over {} octets and sends no ICMP, so transfers hang",
                          path, passed_),
-             "at both ends, set probe: {}, which follows the path's size" +
-                 (may_shrink ? fmt::format(", or set mtu: {}", passed_ - overhead_) : "")});
+             is_to_relay_
+                 ? fmt::format("let ICMP through, or set mtu: {} at all sites, with clamp-mss on a bridge",
+                               passed_ - overhead_)
+                 : "at both ends, set probe: {}, which follows the path's size" +
+                       (may_shrink ? fmt::format(", or set mtu: {}", passed_ - overhead_) : "")});
     }
 
 private:
@@ -111,6 +127,7 @@ private:
     }
 
     const forward::Tunnel* tunnel_;
+    bool is_to_relay_;
     std::string name_;
     const forward::Way* way_;
     wire::Endpoint to_;
@@ -122,7 +139,7 @@ private:
     bool fragments_pass_ = false;
 };
 
-/// Probes find the size themselves, so this is for the peers without, that have been sent traffic.
+/// Probes find the size themselves, so this is for relays, and the peers without that have been sent traffic.
 std::vector<Sounding> choose_soundings(const Json& overview, const forward::Tables& tables) {
     std::map<std::string, unsigned> mtus;
     for (const Json& tunnel : overview.at("tunnels")) mtus[tunnel.at("name")] = tunnel.at("mtu");
@@ -143,8 +160,11 @@ std::vector<Sounding> choose_soundings(const Json& overview, const forward::Tabl
                         const forward::Locator& locator) {
                 if (peer != nullptr && !treatment.policy.probe && locator.is_routable() &&
                     soundings.size() < most_soundings && latest.contains({tunnel.name(), peer->name}))
-                    soundings.emplace_back(tunnel, *peer, locator, mtus[tunnel.name()]);
+                    soundings.emplace_back(tunnel, peer, locator, mtus[tunnel.name()]);
             });
+        const forward::Peer* relay = tunnel.relay();
+        if (relay != nullptr && relay->locators.front().is_routable())
+            soundings.emplace_back(tunnel, nullptr, relay->locators.front(), mtus[tunnel.name()]);
     }
     return soundings;
 }

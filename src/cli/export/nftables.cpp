@@ -36,6 +36,7 @@ public:
     void add(const config::MapServer& server) {
         has_unknown_ike_ |= server.ipsec.has_value();
         listen(true, server.listen, wire::control_port, "map-server");
+        if (server.relay) listen(true, {server.relay->address}, wire::data_port, "map-server.relay");
     }
 
     std::string finish() {

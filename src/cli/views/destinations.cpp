@@ -19,7 +19,8 @@ struct MappingKind {
 
 Cell mapping_state(const Json& entry) {
     const std::string state = text_of(entry.at("state"));
-    if (state == "mapped" || state == "registered") return {state, Style::good};
+    if (state == "mapped" || state == "registered")
+        return {entry.value("relayed", false) ? state + ", relayed" : state, Style::good};
     if (state == "negative") return state + ": " + text_of(entry.at("action"));
     return {state, state == "unanswered" ? Style::bad : Style::warning};
 }
@@ -30,6 +31,8 @@ std::string draw_kind(const MappingKind& kind, const Json& mappings) {
         if (entry.at("kind") != kind.name) continue;
         Row row;
         for (const char* key : kind.keys) row.emplace_back(text_of(entry.at(key)));
+        if (const Json behind = entry.value("behind", Json()); !behind.is_null())
+            row.back() = text_of(behind);
         row.push_back(mapping_state(entry));
         row.emplace_back(entry.at("expires").is_null() ? "-" : elapsed(entry.at("expires")));
         const Row blank(row.size());

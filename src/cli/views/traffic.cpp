@@ -123,9 +123,21 @@ std::string draw_fast_path(const Json& tunnel) {
                        is_fast ? "on" : "not on", why.is_null() ? "" : ": " + printable(text_of(why)));
 }
 
+std::string draw_nat(const Json& tunnel) {
+    const Json nat = tunnel.value("nat", Json());
+    if (nat.is_null()) return {};
+    const std::string name = printable(text_of(tunnel.at("name"))), state = text_of(nat.at("state"));
+    if (state == "direct") return name + " is not behind NAT\n";
+    if (nat.at("seen-as").is_null()) return name + " has not heard whether it is behind NAT\n";
+    return fmt::format(
+        "{} is behind NAT as {}, and {}\n", name, text_of(nat.at("seen-as")),
+        state == "relayed" ? "relayed by " + text_of(nat.at("relay")) : styled("has no relay", Style::bad));
+}
+
 std::string draw_conditions(const Json& tunnels) {
     std::string text;
     for (const Json& tunnel : tunnels) {
+        text += draw_nat(tunnel);
         const std::string state = tunnel.value("state", "up");
         if (state == "up") {
             text += draw_fast_path(tunnel);

@@ -80,6 +80,9 @@ std::string draw_overview(const Json& report, Earlier earlier) {
     if (report.at("control").is_null()) return text;
     const std::string refusals = draw_refusals(report.at("control"), part_of(earlier, "control"));
     if (refusals != refusal_view.when_empty) text += '\n' + refusals;
+    if (const Json relay = report.at("daemon").value("relay", Json()); !relay.is_null())
+        text += fmt::format("\nThe relay at {} serves {} behind NAT.\n", text_of(relay.at("address")),
+                            counted(relay.at("routers"), "router"));
     return text + "\nUDP 4342 is open: see \"show mappings\" and \"show control\".\n";
 }
 

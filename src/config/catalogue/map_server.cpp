@@ -20,6 +20,13 @@ std::vector<KeySet> map_server_keys() {
          "Forget a registration that is not renewed in this time, {range}."},
         {"ipsec", choice(ipsec_names).or_none(), "none",
          "`required`: messages are neither sent nor accepted outside IPsec."},
+        {"relay", shape("relay").or_none(), "none", "Carry the traffic of sites that are behind NAT."},
+    };
+
+    KeySet relay{.name = "relay", .place = "under relay", .example = R"({"address": "192.0.2.10"})"};
+    relay.keys = {
+        {"address", shape("address"), required,
+         "An address of this host that all sites can reach, at UDP 4341 and 4342."},
     };
 
     KeySet site{.name = "site",
@@ -37,7 +44,11 @@ std::vector<KeySet> map_server_keys() {
         {"iid", number(0, wire::max_iid).or_none(), "0", "The instance that it registers in, {range}."},
         {"prefixes", shape("prefix").list(limits::eids), "none",
          "The prefixes that it may register, and any more specific ones."},
-        {"macs", shape("mac").list(limits::eids), "none", "The MAC addresses that it may register."},
+        {"macs", shape("mac").list(limits::eids).or_word("any"), "none",
+         "The MAC addresses that it may register. `any`: all that no other site lists, and it may join the "
+         "broadcast group."},
+        {"mac-limit", number(1, limits::registrations), "4096",
+         "With `macs: any`, the most stations that each of its routers may register, {range}."},
         {"proxy-reply", boolean(), "false",
          "Answer Map-Requests for it, whether or not its routers ask us to."},
         {"replay-check", boolean(), "true",
@@ -53,7 +64,7 @@ std::vector<KeySet> map_server_keys() {
         {"key", shape("secret"), no_default, "The shared secret. Give this or `key-file`."},
         key_file(),
     };
-    return {server, site, key};
+    return {server, relay, site, key};
 }
 
 }  // namespace lispgped::config::catalogue

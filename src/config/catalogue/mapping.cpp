@@ -14,10 +14,16 @@ std::vector<KeySet> mapping_keys() {
                    .introduction = "Under `tunnels.NAME.mapping`."};
     mapping.keys = {
         {"resolvers", shape("address").list(limits::rlocs), "none",
-         "The addresses of the map resolvers that we ask."},
+         "The addresses of the map resolvers that we ask. With `register-stations` or `nat-traversal`, the "
+         "default is the `servers`."},
         {"servers", shape("server").list(limits::rlocs), "none", "The map servers that we register with."},
         {"register", shape("prefix").or_shape("mac").list(limits::own_eids), "none",
          "Our EIDs: prefixes on a tun, MAC addresses on a tap."},
+        {"register-stations", boolean(), "false",
+         "Register the MAC addresses that appear behind the device, and join the segment's broadcast group.",
+         tap_only},
+        {"nat-traversal", boolean(), "false",
+         "Find out whether we are behind NAT, and if so use the map server's relay."},
         {"locators", shape("address").or_shape("locator").list(limits::rlocs), "none",
          "The locators that we register, which may include those of the site's other routers. With none they "
          "are `local`, or without that our source address towards the server."},
@@ -26,7 +32,8 @@ std::vector<KeySet> mapping_keys() {
         {"proxy-etrs", shape("address").list(limits::rlocs), "none",
          "Where to send packets for which the mapping system has no locator.", tun_only},
         {"advertise-gpe", boolean(), "false",
-         "Say in our records that we speak LISP-GPE. Older routers cannot parse such records."},
+         "Say in our records that we speak LISP-GPE. Older routers cannot parse such records. With "
+         "`register-stations`, the default is `true`."},
         {"assume-gpe", boolean(), "false",
          "Send LISP-GPE to every learned locator, though its record does not say that it speaks it."},
         {"map-version", number(0, 4095).or_none(), "0",

@@ -1,5 +1,6 @@
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <map>
 
 #include "lispgped/config/readers/readers.hpp"
@@ -55,13 +56,28 @@ Site read_site(const Field& field, SiteOwners& owners) {
         };
     };
     site.prefixes = to_distinct_list(section.find("prefixes"), claiming(to_prefix));
-    site.macs = to_distinct_list(section.find("macs"), claiming(to_mac));
-    if (section.intact() && watch.clean() && site.prefixes.empty() && site.macs.empty()) {
+    const auto macs = section.find("macs");
+    site.has_any_mac = macs && macs->is("any");
+    site.macs = to_distinct_list(macs, claiming(to_mac));
+    section.read("mac-limit", site.mac_limit, to_number);
+    if (section.intact() && watch.clean() && site.prefixes.empty() && site.macs.empty() &&
+        !site.has_any_mac) {
         field.error("this site could register nothing; give it prefixes or macs");
     }
     section.read("proxy-reply", site.proxy_reply, to_boolean);
     section.read("replay-check", site.replay_check, to_boolean);
     return site;
+}
+
+std::optional<Relay> to_relay(const Field& field, const std::vector<wire::IpAddress>& listen) {
+    const ErrorWatch watch(field);
+    const Section section(field, "relay");
+    Relay relay;
+    section.read("address", relay.address, to_underlay_address);
+    if (!watch.clean()) return std::nullopt;
+    if (!listen.empty() && std::ranges::count(listen, relay.address) == 0)
+        section.find("address")->error(relay.address.to_string() + " is not in the map server's listen");
+    return relay;
 }
 
 }  // namespace
@@ -77,6 +93,8 @@ std::optional<MapServer> read_map_server(const Field& field) {
         }
     }
     section.read_optional("ipsec", server.ipsec, to_keyword);
+    section.read_optional("relay", server.relay,
+                          [&](const Field& relay) { return to_relay(relay, server.listen); });
     section.read("registration-timeout", server.registration_timeout, to_duration);
     return server;
 }

@@ -3,6 +3,7 @@
 
 #include "lispgped/config/readers/readers.hpp"
 #include "lispgped/config/readers/values.hpp"
+#include "lispgped/wire/control/messages.hpp"
 
 namespace lispgped::config {
 namespace {
@@ -88,12 +89,38 @@ std::optional<Eid> to_own_eid(const Field& field, const TunnelDraft& draft) {
 }
 
 void check_mapping_is_complete(const Section& section, const Mapping& mapping) {
-    if (!mapping.servers.empty() && mapping.registered.empty()) {
+    const bool has_eids = !mapping.registered.empty() || mapping.register_stations;
+    for (const auto& [key, is_on] : {std::pair("register-stations", mapping.register_stations),
+                                     {"nat-traversal", mapping.nat_traversal}}) {
+        if (is_on && mapping.servers.empty())
+            section.find(key)->error("this needs a map server; list one in servers");
+    }
+    if (mapping.nat_traversal && !mapping.servers.empty() && !has_eids) {
+        section.find("nat-traversal")
+            ->error("a relay serves only what is registered; list our EIDs in register");
+    } else if (!mapping.servers.empty() && !has_eids) {
         section.find("servers")->warning("there is nothing to register; list our EIDs in register");
     }
     if (!mapping.resolve.empty() && mapping.resolvers.empty() && mapping.proxy_etrs.empty()) {
         section.find("resolve")->error("there is nobody to ask; list a map resolver in resolvers");
     }
+}
+
+/// The two keys with which a site joins from anywhere, and the defaults that they change.
+void read_joining(const Section& section, const TunnelDraft& draft, Mapping& mapping) {
+    section.read("register-stations", mapping.register_stations, to_boolean);
+    section.read("nat-traversal", mapping.nat_traversal, to_boolean);
+    mapping.advertise_gpe = mapping.register_stations;
+    if ((mapping.register_stations || mapping.nat_traversal) && !section.mentions("resolvers")) {
+        for (const Registrar& server : mapping.servers) mapping.resolvers.push_back(server.address);
+    }
+    if (!mapping.nat_traversal) return;
+    const auto is_reserved = [](const auto& vlan) { return vlan.second == wire::control_instance; };
+    if (draft.tunnel.iid == wire::control_instance || std::ranges::any_of(draft.tunnel.vlans, is_reserved))
+        section.find("nat-traversal")
+            ->error("a relay uses IID 16777215 for its own messages; choose another");
+    if (draft.tunnel.port != wire::data_port)
+        section.find("nat-traversal")->error("this needs port 4341, to which other sites and relays send");
 }
 
 }  // namespace
@@ -110,6 +137,7 @@ std::optional<Mapping> read_mapping(const Field& field, TunnelDraft& draft) {
     mapping.resolve =
         to_distinct_list(section.find("resolve"), [&](const Field& item) { return draft.to_route(item); });
     mapping.proxy_etrs = to_distinct_list(section.find("proxy-etrs"), reachable);
+    read_joining(section, draft, mapping);
     if (watch.clean()) check_mapping_is_complete(section, mapping);
     if (const auto locators = section.find("locators"))
         mapping.locators = read_site_locators(*locators, draft);

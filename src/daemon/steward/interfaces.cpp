@@ -8,6 +8,12 @@
 namespace lispgped::daemon {
 namespace {
 
+// Taps that join a segment, and get their addresses by DHCP, may have the very same file.
+std::string host_of(const config::Tunnel& tunnel) {
+    const bool is_anonymous = tunnel.mapping && tunnel.mapping->register_stations && tunnel.addresses.empty();
+    return host::machine_identity() + (is_anonymous ? host::network_identity() : "");
+}
+
 std::string device_group(const std::string& name, config::Mode mode) {
     return fmt::format("{}-{}", config::name(mode), name);
 }
@@ -71,7 +77,7 @@ std::shared_ptr<Interface> Interfaces::open_one(const config::Tunnel& tunnel) {
                   .name = tunnel.name,
                   .mode = tunnel.mode,
                   .index = link->index,
-                  .own_mac = adopted ? link->mac : plan::derive_mac(host::machine_identity(), tunnel),
+                  .own_mac = adopted ? link->mac : plan::derive_mac(host_of(tunnel), tunnel),
                   .is_adopted = adopted});
 }
 

@@ -45,6 +45,8 @@ std::map<Place, PortUser> places_of(const config::Shared& settings, host::Underl
         for (const auto& address : tunnel->local.empty() ? any : tunnel->local)
             places.emplace(Place{{address, tunnel->port}, domain.vrf}, PortUser{tunnel->name, domain.mark});
     }
+    if (settings.map_server && settings.map_server->relay)
+        places.emplace(Place{{settings.map_server->relay->address, wire::data_port}}, PortUser{});
     std::erase_if(places, [&](const auto& entry) {
         return !entry.first.endpoint.address.is_unspecified() && places.contains(wildcard_of(entry.first)) &&
                !held.contains(entry.first);

@@ -81,18 +81,8 @@ bool Steward::review_bounds() {
     return has_new_wrappers;
 }
 
-void Steward::learn(const std::string& name, const mapping::MapCache::Changes& changes) {
-    const forward::Tunnel* tunnel = tables_->by_name(name);
-    if (tunnel == nullptr || !tunnel->mapping) return;
-    auto& cache = news_.mappings[name];
-    for (const auto& [eid, mapping] : changes) {
-        if (mapping) {
-            cache[eid] = *mapping;
-        } else {
-            cache.erase(eid);
-        }
-    }
-    news_.remapped.insert(name);
+void Steward::learn(const forward::Tidings& tidings) {
+    news_.add(tidings);
     repair_alarm_.set(rests_until_ - std::chrono::steady_clock::now());
 }
 
@@ -141,8 +131,8 @@ void Steward::repair() {
         hear_names();
 
         const bool has_new_wrappers = review_bounds();
-        if (!has_moved && !has_new_wrappers && doubtful_.empty() && news_.renamed.empty() &&
-            news_.remapped.empty() && !foreign_routes_.has_news()) {
+        if (!has_moved && !has_new_wrappers && doubtful_.empty() && !news_.is_fresh() &&
+            !foreign_routes_.has_news()) {
             routing_.apply(attempts_, [this](const host::Change& change) {
                 if (underlay_.hear(change)) schedule_repair();
             });

@@ -90,10 +90,7 @@ void Steward::apply(const config::Shared& settings) {
     if (settings_) retire(std::make_shared<config::Shared>(*settings_));
     settings_ = settings;
     names_.forget_others();
-    std::erase_if(news_.mappings, [this](const auto& entry) {
-        const forward::Tunnel* tunnel = tables_->by_name(entry.first);
-        return tunnel == nullptr || !tunnel->mapping;
-    });
+
     sweep_stations();
     audit_alarm_.set(between_audits);
 }
@@ -148,8 +145,7 @@ void Steward::converge(const config::Shared& settings, bool has_moved) {
     hand_over(settings, std::move(tables), listeners);
     feed_fast_path(ways_have_moved);
     report_fast_path();
-    news_.renamed.clear();
-    news_.remapped.clear();
+    news_.settle(*tables_);
     ports_.commit(listeners, attempts_);
     interfaces_.commit(staged_, routing_.own_table(), attempts_);
     for (const std::string& group : store_.unclaimed()) store_.forget(group);

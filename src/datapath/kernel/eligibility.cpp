@@ -23,8 +23,9 @@ constexpr auto enforced_keys = std::to_array<std::string_view>({
 constexpr std::array<std::string_view, 4> sections{"dscp", "ttl", "probe", "mapping"};
 // These keep a tunnel with the daemon, where it loses nothing if the kernel has its port. The port then has
 // no UDP GRO, which plain LISP and shims depend on for their speed, and the daemon cannot send from it.
-constexpr auto port_sharing_keys = std::to_array<std::string_view>(
-    {"bridge", "vlans", "mac", "macs", "learning", "dscp.pcp", "rate-limit", "zero-checksum", "vrf"});
+constexpr auto port_sharing_keys =
+    std::to_array<std::string_view>({"bridge", "vlans", "mac", "macs", "learning", "dscp.pcp", "rate-limit",
+                                     "zero-checksum", "vrf", "mapping.register-stations"});
 
 struct Obstacle {
     std::string text;
@@ -87,11 +88,12 @@ void Eligibility::judge(const config::Shared& settings) {
     auto before = std::exchange(verdicts_, {});
     holders_.clear();
     iid_users_.clear();
+    if (settings.map_server && settings.map_server->relay) holders_.emplace(wire::data_port, "the relay");
     for (const auto& tunnel : settings.tunnels) {
         Verdict& known = before[tunnel->name];
         const Verdict& verdict = verdicts_[tunnel->name] =
             known.settings == tunnel ? std::move(known) : verdict_on(tunnel);
-        if (verdict.needs_port) holders_.emplace(tunnel->port, tunnel->name);
+        if (verdict.needs_port) holders_.emplace(tunnel->port, "tunnel " + tunnel->name);
         ++iid_users_[{tunnel->port, tunnel->iid.value_or(wire::Iid{0})}];
         for (const auto& [vid, iid] : tunnel->vlans) ++iid_users_[{tunnel->port, iid}];
     }
@@ -108,7 +110,7 @@ std::string Eligibility::obstacle(const config::Tunnel& tunnel) const {
     if (verdict == verdicts_.end()) return "it is being removed";
     if (!verdict->second.obstacle.empty()) return verdict->second.obstacle;
     if (const auto holder = holders_.find(tunnel.port); holder != holders_.end()) {
-        return fmt::format("tunnel {} needs the daemon to have port {}; give it another", holder->second,
+        return fmt::format("{} needs the daemon to have port {}; give it another", holder->second,
                            tunnel.port);
     }
     const auto users = iid_users_.find({tunnel.port, tunnel.iid.value_or(wire::Iid{0})});

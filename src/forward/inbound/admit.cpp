@@ -16,19 +16,6 @@ using config::Mode;
 using config::SourceCheck;
 using wire::NextProtocol;
 
-const Tables::Entrance* entrance_for(const Tables& tables, const Arrival& arrival, wire::Iid iid) {
-    const wire::Endpoint& destination = arrival.destination;
-    const auto found = tables.entrances.find(entrance_key(destination.port, iid));
-    if (found == tables.entrances.end()) return nullptr;
-    for (const Tables::Entrance& entrance : found->second) {
-        const Tunnel& tunnel = tables.tunnels[entrance.tunnel];
-        if (tunnel.domain.vrf != arrival.vrf) continue;
-        const auto& local = tunnel.settings->local;
-        if (local.empty() || std::ranges::find(local, destination.address) != local.end()) return &entrance;
-    }
-    return nullptr;
-}
-
 // RFC 9305 section 4.3.1, requirement 3: both addresses must be those of a tunnel set up for it.
 bool accepts_zero_checksum(const Tunnel& tunnel, const Peer* sender) {
     return sender != nullptr && sender->treatment->policy.zero_checksum.accept &&
@@ -40,17 +27,6 @@ std::optional<Drop> header_fault(const wire::LispHeader& header) {
     if (header.oam) return Drop::oam;
     if (header.key_id != 0) return Drop::encrypted;
     return std::nullopt;
-}
-
-std::optional<Drop> skip_shims(NextProtocol& protocol, wire::MutableBytes& rest) {
-    for (std::size_t count = 0; wire::is_shim(protocol); ++count) {
-        if (count == wire::max_shims) return Drop::too_many_shims;
-        const auto shim = wire::read_shim(protocol, rest);
-        if (!shim) return Drop::bad_shim;
-        protocol = shim->next_protocol;
-        rest = rest.subspan(shim->size());
-    }
-    return rest.empty() ? std::optional(Drop::short_packet) : std::nullopt;
 }
 
 // Hosts look through priority tags (VID 0), so the first tag with a VID decides the frame's VLAN.
@@ -123,7 +99,8 @@ const Peer* peer_that_reports(const Tunnel& tunnel, const Arrival& arrival, cons
 }
 
 bool is_resolvable(const Tunnel& tunnel, const Payload& payload) {
-    if (!tunnel.mapping || tunnel.settings->mapping->resolvers.empty()) return false;
+    if (!tunnel.mapping || tunnel.settings->mapping->resolvers.empty() || tunnel.relay() != nullptr)
+        return false;
     return payload.ethernet || (payload.ip && tunnel.mapping->resolve.find(payload.ip->source));
 }
 
@@ -156,6 +133,8 @@ void check_source(const Admission& admission, const Arrival& arrival, Verdict& v
         verdict.is_routers_error = true;
         return;
     }
+    // The station has moved, or its mapping is older than its registration.
+    if (owner != nullptr && tunnel.own_stations && !owner->negative) verdict.question = Query::Kind::source;
     if (check == SourceCheck::off || (admission.peer != nullptr && !checks_inner)) return;
 
     const bool resolvable = is_resolvable(tunnel, verdict.payload);
@@ -168,11 +147,36 @@ void check_source(const Admission& admission, const Arrival& arrival, Verdict& v
     verdict.drop = admission.peer != nullptr ? Drop::spoofed_source : Drop::unknown_source;
     if (resolvable && (owner == nullptr || owner->settings == nullptr)) {
         verdict.question = Query::Kind::source;
-        verdict.may_wait = owner == nullptr;
+        // A site that has just joined the segment may be heard before the list that has it.
+        verdict.may_wait = owner == nullptr || tunnel.own_stations;
     }
 }
 
 }  // namespace
+
+const Tables::Entrance* entrance_for(const Tables& tables, const Arrival& arrival, wire::Iid iid) {
+    const wire::Endpoint& destination = arrival.destination;
+    const auto found = tables.entrances.find(entrance_key(destination.port, iid));
+    if (found == tables.entrances.end()) return nullptr;
+    for (const Tables::Entrance& entrance : found->second) {
+        const Tunnel& tunnel = tables.tunnels[entrance.tunnel];
+        if (tunnel.domain.vrf != arrival.vrf) continue;
+        const auto& local = tunnel.settings->local;
+        if (local.empty() || std::ranges::find(local, destination.address) != local.end()) return &entrance;
+    }
+    return nullptr;
+}
+
+std::optional<Drop> skip_shims(NextProtocol& protocol, wire::MutableBytes& rest) {
+    for (std::size_t count = 0; wire::is_shim(protocol); ++count) {
+        if (count == wire::max_shims) return Drop::too_many_shims;
+        const auto shim = wire::read_shim(protocol, rest);
+        if (!shim) return Drop::bad_shim;
+        protocol = shim->next_protocol;
+        rest = rest.subspan(shim->size());
+    }
+    return rest.empty() ? std::optional(Drop::short_packet) : std::nullopt;
+}
 
 Admission admit(const Tables& tables, const Arrival& arrival, wire::Bytes datagram) {
     if (datagram.size() <= wire::lisp_header_size && !read_keepalive(datagram))

@@ -9,18 +9,28 @@
 #include "lispgped/forward/outbound/route.hpp"
 #include "lispgped/forward/reachability.hpp"
 #include "lispgped/forward/routers/on_link.hpp"
+#include "lispgped/wire/control/messages.hpp"
 #include "lispgped/wire/data/tcp.hpp"
 
 namespace lispgped::forward {
 namespace {
 
-bool is_registered(const MappingScope& scope, const Payload& payload) {
+bool is_registered(const Admission& admission, const Payload& payload, Time now) {
+    const Tunnel& tunnel = *admission.tunnel;
+    const MappingScope& scope = *tunnel.mapping;
     if (!payload.ethernet) {
         return !payload.ip->destination.is_unicast() ||
                scope.registered_prefixes.find(payload.ip->destination);
     }
     const wire::MacAddress destination = payload.ethernet->destination;
-    return destination.is_group() || std::ranges::binary_search(scope.registered_macs, destination);
+    return destination.is_group() || std::ranges::binary_search(scope.registered_macs, destination) ||
+           (tunnel.own_stations && tunnel.own_stations->find({admission.vid, destination}, now));
+}
+
+bool is_from_relays_control(const Tables& tables, const Arrival& arrival, wire::Bytes datagram) {
+    return arrival.source.port == wire::control_port && datagram.size() > wire::lisp_header_size &&
+           wire::read_iid(datagram) == wire::control_instance &&
+           std::ranges::count(tables.relays_in_use, arrival.source.address) != 0;
 }
 
 // False if the packet had these marks already.
@@ -92,6 +102,10 @@ void Decapsulator::decapsulate(const Arrival& arrival, wire::MutableBytes run, s
         const wire::MutableBytes datagram = run.first(std::min(datagram_size, run.size()));
         run = run.subspan(datagram.size());
         if (take_keepalive(context_, arrival, datagram)) continue;
+        if (is_from_relays_control(*context_.tables, arrival, datagram)) {
+            if (!context_.io.pass_to_control(arrival, datagram)) context_.counters.count(Drop::socket_drop);
+            continue;
+        }
         context_.counters.from_sockets.add();
         if (!admitted_header || !starts_alike(datagram, *admitted_header)) {
             admission = admit(*context_.tables, arrival, datagram);
@@ -168,16 +182,10 @@ bool Decapsulator::conclude(const Admission& admission, Verdict& verdict, const 
         if (!exit.ecn) verdict.drop = Drop::ecn_not_ect;
     }
     if (context_.observer != nullptr) {
-        context_.observer->observe({.tunnel = admission.tunnel,
-                                    .source = arrival.source,
-                                    .destination = arrival.destination,
-                                    .traffic_class = arrival.traffic_class,
-                                    .ttl = arrival.ttl,
-                                    .zero_checksum = arrival.zero_checksum,
-                                    .dialect = admission.dialect,
-                                    .body = datagram,
-                                    .drop = verdict.drop,
-                                    .time = context_.now.wall});
+        Observation seen = observation_of(arrival, datagram, verdict.drop, context_.now);
+        seen.tunnel = admission.tunnel;
+        seen.dialect = admission.dialect;
+        context_.observer->observe(seen);
     }
     if (verdict.drop) {
         context_.counters.count(*verdict.drop);
@@ -235,7 +243,11 @@ std::optional<Drop> Decapsulator::hear_sender(const Admission& admission, const 
         }
         return std::nullopt;
     }
-    if (!is_registered(*admission.tunnel->mapping, verdict.payload)) {
+    if (&peer == admission.tunnel->relay()) {
+        if (verdict.payload.ethernet) learn_station(admission, verdict);
+        return std::nullopt;
+    }
+    if (!is_registered(admission, verdict.payload, context_.now.steady)) {
         ask_about(Query::Kind::not_ours, admission, arrival, verdict.payload);
     }
     return check_map_versions(admission, verdict, arrival);

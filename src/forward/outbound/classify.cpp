@@ -8,12 +8,6 @@
 namespace lispgped::forward {
 namespace {
 
-std::uint64_t frame_flow_hash(const Payload& payload) {
-    if (payload.ip) return flow_hash(*payload.ip, payload.ip_bytes());
-    const wire::EthernetHeader& frame = *payload.ethernet;
-    return wire::mix(wire::mix(frame.type, frame.source.bits), frame.destination.bits);
-}
-
 std::optional<Drop> classify_frame(const Tunnel& tunnel, wire::MutableBytes frame, Offload& offload,
                                    Outbound& packet) {
     if (const auto tag = wire::read_vlan_tag(frame, 0)) {
@@ -25,7 +19,7 @@ std::optional<Drop> classify_frame(const Tunnel& tunnel, wire::MutableBytes fram
         }
     }
     if (!read_ethernet_payload(frame, packet.payload)) return Drop::bad_device_packet;
-    packet.flow = frame_flow_hash(packet.payload);
+    packet.flow = flow_hash(packet.payload);
     return std::nullopt;
 }
 
@@ -49,7 +43,7 @@ std::optional<Drop> classify_nsh(wire::MutableBytes frame, Outbound& packet) {
     const bool readable = is_ip
                               ? read_ip_payload(rest, carried)
                               : next == wire::NextProtocol::ethernet && read_ethernet_payload(rest, carried);
-    packet.flow = wire::mix(readable ? frame_flow_hash(carried) : 0, nsh->spi);
+    packet.flow = wire::mix(readable ? flow_hash(carried) : 0, nsh->spi);
     return std::nullopt;
 }
 
@@ -63,6 +57,12 @@ std::uint64_t flow_hash(const wire::IpHeader& header, wire::Bytes packet) {
     const wire::Ports ports = wire::read_ports(header, packet).value_or(wire::Ports{});
     return wire::mix(
         hash, std::uint64_t{header.protocol} << 32 | std::uint64_t{ports.source} << 16 | ports.destination);
+}
+
+std::uint64_t flow_hash(const Payload& payload) {
+    if (payload.ip) return flow_hash(*payload.ip, payload.ip_bytes());
+    const wire::EthernetHeader& frame = *payload.ethernet;
+    return wire::mix(wire::mix(frame.type, frame.source.bits), frame.destination.bits);
 }
 
 std::optional<Drop> classify(const Tunnel& tunnel, wire::MutableBytes bytes, Offload offload,

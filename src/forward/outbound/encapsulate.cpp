@@ -60,25 +60,6 @@ void answer_unreachable(Context& context, const Tunnel& tunnel, const Payload& p
     context.io.write(tunnel, {}, std::array{wire::write_unreachable(*payload.ip, payload.bytes, room)});
 }
 
-Observation observation_of(const Train& train, const Datagram& datagram, const Now& now) {
-    const Envelope& envelope = train.envelope;
-    const Locator& locator = *envelope.locator;
-    return {.sent = true,
-            .tunnel = envelope.tunnel,
-            .source = {envelope.path->local.value_or(wire::IpAddress::any(locator.endpoint.address.family())),
-                       train.source_port},
-            .destination = locator.endpoint,
-            .traffic_class = envelope.marks.traffic_class,
-            .ttl = envelope.marks.ttl,
-            .flow_label = envelope.flow_label,
-            .zero_checksum = envelope.peer->treatment->policy.zero_checksum.send,
-            .dialect = locator.dialect,
-            .head = datagram.head,
-            .body = datagram.body,
-            .drop = datagram.drop,
-            .time = now.wall};
-}
-
 }  // namespace
 
 Encapsulator::Encapsulator(Context& context) : context_(context) {
@@ -93,9 +74,21 @@ void Encapsulator::encapsulate(const Tunnel& tunnel, wire::MutableBytes bytes, c
     context_.counters.from_devices.add(packet.cut.count);
     if (fault) return drop(*fault, packet);
     if (loop_guard_.is_our_outer_packet(context_, tunnel, packet.payload)) return drop(Drop::loop, packet);
-    // A station that sends from our side is no longer behind a peer.
-    if (packet.payload.ethernet) tunnel.stations->forget({packet.vid, packet.payload.ethernet->source});
+    if (packet.payload.ethernet) note_sender(tunnel, {packet.vid, packet.payload.ethernet->source});
     if (!dispatch(tunnel, packet)) ask_and_hold(tunnel, packet);
+}
+
+void Encapsulator::note_sender(const Tunnel& tunnel, Station station) {
+    // A station that sends from our side is no longer behind a peer.
+    tunnel.stations->forget(station);
+    if (!tunnel.own_stations || station.mac.is_group() || station.mac.bits == 0) return;
+    const auto lesson = tunnel.own_stations->learn(station, PeerId{1}, context_.now.steady);
+    if (lesson == MacTable::Lesson::full) context_.counters.count(Event::mac_table_full);
+    if (lesson != MacTable::Lesson::added) return;
+    context_.io.ask({.kind = Query::Kind::new_station,
+                     .tunnel = tunnel.state->id,
+                     .iid = tunnel.iid_of(station.vid).value_or(wire::Iid{0}),
+                     .local = station.mac});
 }
 
 Outbound& Encapsulator::next_packet() {
@@ -123,14 +116,17 @@ bool Encapsulator::dispatch(const Tunnel& tunnel, const Outbound& packet) {
 }
 
 void Encapsulator::ask_and_hold(const Tunnel& tunnel, const Outbound& packet) {
-    const config::Eid destination = packet.payload.destination_eid();
+    const auto& frame = packet.payload.ethernet;
+    const bool lacks_segment = frame && awaits_segment(tunnel, packet.vid);
+    const config::Eid destination = lacks_segment ? wire::broadcast_mac : packet.payload.destination_eid();
     context_.ask({.kind = Query::Kind::destination,
                   .tunnel = tunnel.state->id,
                   .iid = tunnel.iid_of(packet.vid).value_or(wire::Iid{0}),
                   .remote = destination,
                   .local = packet.payload.source_eid()});
-    // The station may be behind a configured peer, of which the mapping system knows nothing.
-    if (packet.payload.ethernet && !tunnel.configured->peers.empty() && flood(tunnel, packet)) return;
+    // The station may be silent, or behind a configured peer, and so unknown to the mapping system.
+    const bool may_flood = !tunnel.configured->peers.empty() || (tunnel.own_stations && !lacks_segment);
+    if (frame && may_flood && flood(tunnel, packet)) return;
     if (!held_.hold(destination, {TunnelRef(tunnel), packet}, packet.payload.bytes, context_.now.steady)) {
         drop(Drop::unresolved, packet);
     }
@@ -322,6 +318,9 @@ void Encapsulator::retry_held() {
                     const Tunnel* tunnel = held.tunnel.find(*context_.tables);
                     const bool has_tunnel = tunnel != nullptr && tunnel->has_vlan(packet.vid);
                     if (has_tunnel && dispatch(*tunnel, packet)) return true;
+                    if (has_tunnel && tunnel->own_stations && !awaits_segment(*tunnel, packet.vid) &&
+                        flood(*tunnel, packet))
+                        return true;
                     if (has_tunnel && !last_chance) return false;
                     drop(Drop::unresolved, packet);
                     return true;

@@ -48,6 +48,7 @@ Route route_address(const Tunnel& tunnel, const wire::IpAddress& destination, st
     if (const Peer* peer = tunnel.configured->by_prefix(destination))
         return {Route::Reason::configured, peer};
     if (!tunnel.mapping || !tunnel.mapping->resolve.find(destination) || !destination.is_unicast()) return {};
+    if (const Peer* relay = tunnel.relay()) return {Route::Reason::relay, relay};
     const Peer* mapped = tunnel.learned->by_prefix(destination);
     if (mapped == nullptr) {
         return has_resolvers(tunnel) ? Route{Route::Reason::unresolved}
@@ -61,19 +62,33 @@ Route route_address(const Tunnel& tunnel, const wire::IpAddress& destination, st
     return route_by_proxy(tunnel, Route::Reason::negative_mapping);
 }
 
+bool awaits_segment(const Tunnel& tunnel, wire::Vid vid) {
+    if (!tunnel.own_stations || tunnel.relay() != nullptr) return false;
+    const Peer* segment = tunnel.learned->by_station({vid, wire::broadcast_mac});
+    if (segment != nullptr) segment->mark_used();
+    return segment == nullptr && has_resolvers(tunnel);
+}
+
 Route route_station(const Tunnel& tunnel, Station destination, Time now) {
-    if (destination.mac.is_group()) return {Route::Reason::flood};
+    if (destination.mac.is_group())
+        return {awaits_segment(tunnel, destination.vid) ? Route::Reason::unresolved : Route::Reason::flood};
     if (const Peer* peer = tunnel.configured->by_station({wire::Vid{0}, destination.mac})) {
         return {Route::Reason::configured, peer};
     }
-    if (const auto id = tunnel.stations->find(destination, now)) {
-        if (const Peer* peer = tunnel.configured->by_id(*id)) return {Route::Reason::learned_station, peer};
+    const auto id = tunnel.stations->find(destination, now);
+    if (const Peer* peer = id ? tunnel.configured->by_id(*id) : nullptr)
+        return {Route::Reason::learned_station, peer};
+    if (const Peer* relay = tunnel.relay()) {
+        const bool is_elsewhere = tunnel.configured->peers.empty() || id == relay->state->id;
+        return is_elsewhere ? Route{Route::Reason::relay, relay} : Route{Route::Reason::flood};
     }
     const Peer* mapped = tunnel.learned->by_station(destination);
     if (mapped == nullptr) return {has_resolvers(tunnel) ? Route::Reason::unresolved : Route::Reason::flood};
     mapped->mark_used();
+    if (!mapped->negative && !mapped->is_own_site) return {Route::Reason::mapped, mapped};
+    // A station that is silent is not registered, and one of ours may just have left.
+    if (tunnel.own_stations) return {Route::Reason::flood};
     if (mapped->is_own_site) return {};
-    if (!mapped->negative) return {Route::Reason::mapped, mapped};
     return {tunnel.configured->peers.empty() ? Route::Reason::negative_mapping : Route::Reason::flood};
 }
 

@@ -14,6 +14,26 @@ bool can_take(const Train& train, const Envelope& envelope, const Datagram& data
 
 }  // namespace
 
+Observation observation_of(const Train& train, const Datagram& datagram, const Now& now) {
+    const Envelope& envelope = train.envelope;
+    const Locator& locator = *envelope.locator;
+    return {.sent = true,
+            // The relay's instances are no tunnels.
+            .tunnel = datagram.packet != nullptr ? envelope.tunnel : nullptr,
+            .source = {envelope.path->local.value_or(wire::IpAddress::any(locator.endpoint.address.family())),
+                       train.source_port},
+            .destination = locator.endpoint,
+            .traffic_class = envelope.marks.traffic_class,
+            .ttl = envelope.marks.ttl,
+            .flow_label = envelope.flow_label,
+            .zero_checksum = envelope.peer->treatment->policy.zero_checksum.send,
+            .dialect = locator.dialect,
+            .head = datagram.head,
+            .body = datagram.body,
+            .drop = datagram.drop,
+            .time = now.wall};
+}
+
 SendBatch::SendBatch() : heads_(64 << 10) {
     datagrams_.reserve(max_datagrams);
     trains_.reserve(max_datagrams);

@@ -47,7 +47,7 @@ SiteLocators find_site_locators(const config::Tunnel& tunnel, const MappingScope
         locators = listed_locators(tunnel, scope);
     } else if (!tunnel.local.empty()) {
         for (const wire::IpAddress& local : tunnel.local) locators.push_back({local, local});
-    } else if (!tunnel.mapping->registered.empty()) {
+    } else if (!tunnel.mapping->registered.empty() || tunnel.mapping->register_stations) {
         locators = discovered_locators(*tunnel.mapping, scope);
         // Losing the route to the mapping system is no reason to withdraw from those who can reach us.
         if (locators.empty() && before != nullptr) locators = before->locators;
@@ -65,12 +65,15 @@ std::vector<wire::IpAddress> sources_of(const config::Tunnel& tunnel, const Mapp
     return sources;
 }
 
+bool is_own_locator(const MappingScope& scope, const wire::IpAddress& address) {
+    return std::ranges::any_of(scope.locators,
+                               [&](const auto& own) { return own.local && own.address == address; });
+}
+
 bool is_our_own(const config::Tunnel& tunnel, const MappingScope& scope, const Mapping& mapping) {
-    const auto is_ours = [&](const MappedLocator& mapped) {
-        return std::ranges::any_of(
-            scope.locators, [&](const auto& own) { return own.local && own.address == mapped.address; });
-    };
-    return std::ranges::any_of(mapping.locators, is_ours) ||
+    const auto is_ours = [&](const MappedLocator& mapped) { return is_own_locator(scope, mapped.address); };
+    // A relay may share our address.
+    return (!mapping.is_relayed && std::ranges::any_of(mapping.locators, is_ours)) ||
            (!mapping.locators.empty() && std::ranges::count(tunnel.mapping->registered, mapping.eid) != 0);
 }
 

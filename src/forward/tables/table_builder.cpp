@@ -1,9 +1,6 @@
 #include "lispgped/forward/tables/table_builder.hpp"
 
-#include <fmt/core.h>
-
 #include <algorithm>
-#include <set>
 
 #include "lispgped/forward/tables/directory_builder.hpp"
 #include "lispgped/forward/tables/site_locators.hpp"
@@ -11,17 +8,35 @@
 namespace lispgped::forward {
 namespace {
 
-std::optional<wire::Vid> vid_of(const config::Tunnel& tunnel, wire::Iid iid) {
-    if (iid == tunnel.iid.value_or(wire::Iid{0})) return wire::Vid{0};
-    for (const auto& [vid, mapped] : tunnel.vlans) {
-        if (mapped == iid) return vid;
+/// The table itself if it suits the new settings, or else one with those of its stations that still have a
+/// place.
+std::shared_ptr<MacTable> carry_over(const std::shared_ptr<MacTable>& table, const Tunnel& before,
+                                     const config::Tunnel& wanted, std::uint64_t seed, Time now) {
+    const config::Tunnel& old = *before.settings;
+    if (old.learning == wanted.learning && old.vlans == wanted.vlans && old.iid == wanted.iid) return table;
+    auto stations = std::make_shared<MacTable>(wanted.learning, seed);
+    for (const LearnedStation& learned : table->stations(now)) {
+        const auto vid = vid_of(wanted, before.iid_of(learned.station.vid).value_or(wire::Iid{0}));
+        if (vid) stations->learn({*vid, learned.station.mac}, learned.peer, now - learned.age);
     }
-    return std::nullopt;
+    return stations;
 }
 
-std::string name_of(const Mapping& mapping, wire::Vid vid) {
-    const std::string eid = std::visit([](const auto& either) { return either.to_string(); }, mapping.eid);
-    return vid == wire::Vid{0} ? eid : fmt::format("[{}]{}", wire::value(mapping.iid), eid);
+void apply_changes(TableBuilder::Cache& cache, const MappingChanges& changes) {
+    for (const auto& [eid, mapping] : changes) {
+        if (mapping) {
+            cache[eid] = *mapping;
+        } else {
+            cache.erase(eid);
+        }
+    }
+}
+
+std::shared_ptr<MacTable> build_own_stations(const config::Tunnel& wanted, const Tunnel* before,
+                                             std::uint64_t seed, Time now) {
+    if (!wanted.mapping || !wanted.mapping->register_stations) return nullptr;
+    if (before == nullptr || !before->own_stations) return std::make_shared<MacTable>(wanted.learning, seed);
+    return carry_over(before->own_stations, *before, wanted, seed, now);
 }
 
 bool has_other_locators(const Tunnel& tunnel) {
@@ -42,6 +57,12 @@ void index_tunnels(Tables& tables) {
         };
         enter(settings.iid.value_or(wire::Iid{0}), wire::Vid{0});
         for (const auto& [vid, iid] : settings.vlans) enter(iid, vid);
+        if (const Peer* relay = tunnel.relay()) {
+            for (const Locator& locator : relay->locators) {
+                if (std::ranges::count(tables.relays_in_use, locator.endpoint.address) == 0)
+                    tables.relays_in_use.push_back(locator.endpoint.address);
+            }
+        }
         for (const auto& [rloc, peer] : tunnel.configured->rlocs)
             tables.rloc_ports.set(rloc.port, rloc.port != 0);
     }
@@ -49,11 +70,41 @@ void index_tunnels(Tables& tables) {
 
 }  // namespace
 
+void TableBuilder::News::add(const Tidings& tidings) {
+    for (const auto& [name, changes] : tidings.mappings) {
+        apply_changes(mappings[name], changes);
+        remapped.insert(name);
+    }
+    for (const auto& [name, status] : tidings.nat) {
+        nat[name] = status;
+        remapped.insert(name);
+    }
+    apply_changes(registrations, tidings.registrations);
+    for (const auto& change : tidings.registrations) reregistered.insert(change.first.iid());
+}
+
+void TableBuilder::News::settle(const Tables& tables) {
+    remapped.clear();
+    renamed.clear();
+    reregistered.clear();
+    const auto lacking = [&tables](auto part) {
+        return [&tables, part](const auto& entry) {
+            const Tunnel* tunnel = tables.by_name(entry.first);
+            return tunnel == nullptr || !(tunnel->*part);
+        };
+    };
+    std::erase_if(mappings, lacking(&Tunnel::mapping));
+    std::erase_if(nat, lacking(&Tunnel::nat));
+    if (!tables.relay) registrations.clear();
+}
+
 TableBuilder::TableBuilder(unsigned workers, std::uint64_t seed, Surroundings surroundings)
     : seed_(seed), surroundings_(std::move(surroundings)), states_{workers} {}
 
 Tables TableBuilder::build(const config::Shared& settings, const News& news, const Tables& before, Time now) {
     Tables tables;
+    if (settings.map_server && settings.map_server->relay)
+        tables.relay = build_relay(settings.map_server->relay->address, news, before.relay);
     tables.tunnels.reserve(settings.tunnels.size());
     for (const auto& each : settings.tunnels) {
         const Tunnel* earlier = before.by_name(each->name);
@@ -61,11 +112,8 @@ Tables TableBuilder::build(const config::Shared& settings, const News& news, con
         const bool is_same = earlier != nullptr && earlier->settings == each &&
                              !news.renamed.contains(each->name) && !has_other_locators(*earlier);
         Tunnel& tunnel = tables.tunnels.emplace_back(is_same ? *earlier : build_tunnel(each, earlier, now));
-        if (is_same && !news.remapped.contains(each->name)) continue;
-        const auto learned = news.mappings.find(each->name);
-        const bool has_learned = each->mapping && learned != news.mappings.end();
-        tunnel.learned =
-            has_learned ? build_learned(tunnel, earlier, learned->second) : std::make_shared<Directory>();
+        if (!is_same || news.remapped.contains(each->name))
+            take_news(tunnel, earlier, news, tables.relay.get());
     }
     index_tunnels(tables);
     return tables;
@@ -88,7 +136,11 @@ Tunnel TableBuilder::build_tunnel(std::shared_ptr<const config::Tunnel> settings
     tunnel.state = before != nullptr ? before->state : states_.new_tunnel();
     if (before != nullptr && before->settings->policy.rate_limit != wanted.policy.rate_limit)
         tunnel.state->bucket.refill();
-    if (wanted.mode == config::Mode::tap) tunnel.stations = build_stations(tunnel, before, now);
+    if (wanted.mode == config::Mode::tap) {
+        tunnel.stations = before != nullptr ? carry_over(before->stations, *before, wanted, seed_, now)
+                                            : std::make_shared<MacTable>(wanted.learning, seed_);
+    }
+    tunnel.own_stations = build_own_stations(wanted, before, seed_, now);
     tunnel.configured = build_configured(tunnel, before);
     if (wanted.mode == config::Mode::tun)
         tunnel.link_locals = std::make_shared<LinkLocals>(tunnel.configured->peers, seed_);
@@ -101,22 +153,6 @@ Tunnel TableBuilder::build_tunnel(std::shared_ptr<const config::Tunnel> settings
     }
 
     return tunnel;
-}
-
-std::shared_ptr<MacTable> TableBuilder::build_stations(const Tunnel& tunnel, const Tunnel* before,
-                                                       Time now) const {
-    const config::Tunnel& wanted = *tunnel.settings;
-    if (before != nullptr && before->settings->learning == wanted.learning &&
-        before->settings->vlans == wanted.vlans && before->settings->iid == wanted.iid) {
-        return before->stations;
-    }
-    auto stations = std::make_shared<MacTable>(wanted.learning, seed_);
-    if (before == nullptr) return stations;
-    for (const LearnedStation& learned : before->stations->stations(now)) {
-        const auto vid = vid_of(wanted, before->iid_of(learned.station.vid).value_or(wire::Iid{0}));
-        if (vid) stations->learn({*vid, learned.station.mac}, learned.peer, now - learned.age);
-    }
-    return stations;
 }
 
 std::shared_ptr<const Directory> TableBuilder::build_configured(const Tunnel& tunnel, const Tunnel* before) {
@@ -186,47 +222,6 @@ std::shared_ptr<const MappingScope> TableBuilder::build_scope(const Tunnel& tunn
     return scope;
 }
 
-std::shared_ptr<const Directory> TableBuilder::build_learned(const Tunnel& tunnel, const Tunnel* before,
-                                                             const Cache& mappings) {
-    const config::Tunnel& settings = *tunnel.settings;
-    DirectoryBuilder builder(tunnel, before, before != nullptr ? before->learned.get() : nullptr,
-                             surroundings_, states_);
-    builder.send_from(sources_of(settings, *tunnel.mapping));
-    std::set<std::pair<wire::Vid, wire::IpAddress>> flooded;
-    for (const auto& [eid, mapping] : mappings) {
-        const auto vid = vid_of(settings, mapping.iid);
-        if (!vid) continue;
-        const bool is_own_site = is_our_own(settings, *tunnel.mapping, mapping);
-        builder.add_eid(eid);
-        builder.start_peer({.negative = mapping.locators.empty(),
-                            .may_use_proxy = mapping.may_use_proxy,
-                            .tells_sender = mapping.tells_sender,
-                            .is_own_site = is_own_site,
-                            .map_version = mapping.version,
-                            .used = mapping.used,
-                            .name = name_of(mapping, *vid)},
-                           settings.policy);
-        bool is_new_site = !mapping.locators.empty() && !is_own_site;
-        for (const MappedLocator& mapped : mapping.locators) {
-            builder.add_locator({.endpoint = {mapped.address, wire::data_port},
-                                 .priority = mapped.priority,
-                                 .weight = mapped.weight,
-                                 .ordinal = static_cast<std::uint16_t>(&mapped - mapping.locators.data()),
-                                 .dialect = mapped.gpe || settings.mapping->assume_gpe
-                                                ? settings.policy.dialect
-                                                : wire::Dialect::rfc9300});
-            if (!tunnel.stations) continue;
-            is_new_site &= flooded.emplace(*vid, mapped.address).second &&
-                           tunnel.configured->by_rloc({mapped.address, 0}) == nullptr;
-        }
-        if (const auto* prefix = std::get_if<wire::Prefix>(&mapping.eid))
-            builder.add_prefix(prefix->network());
-        if (const auto* mac = std::get_if<wire::MacAddress>(&mapping.eid)) builder.add_station({*vid, *mac});
-        if (tunnel.stations && is_new_site) builder.add_to_flood_list(*vid);
-    }
-    return std::make_shared<Directory>(builder.finish());
-}
-
 std::vector<wire::IpAddress> mapping_system_of(const config::Tunnel& tunnel) {
     if (!tunnel.mapping) return {};
     std::vector<wire::IpAddress> addresses = tunnel.mapping->resolvers;
@@ -238,7 +233,7 @@ std::vector<wire::IpAddress> mapping_system_of(const config::Tunnel& tunnel) {
 void sweep_stations(const Tunnel& tunnel, Time now) {
     if (!tunnel.stations) return;
     tunnel.stations->sweep(now, [&](const LearnedStation& learned) {
-        return tunnel.configured->by_id(learned.peer) != nullptr &&
+        return tunnel.peer_by_id(learned.peer) != nullptr &&
                tunnel.configured->by_station({wire::Vid{0}, learned.station.mac}) == nullptr;
     });
 }

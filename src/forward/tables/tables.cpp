@@ -79,6 +79,14 @@ std::optional<wire::Iid> Tunnel::iid_of(wire::Vid vid) const {
     return mapped == settings->vlans.end() ? settings->iid : mapped->second;
 }
 
+std::optional<wire::Vid> vid_of(const config::Tunnel& tunnel, wire::Iid iid) {
+    if (iid == tunnel.iid.value_or(wire::Iid{0})) return wire::Vid{0};
+    for (const auto& [vid, mapped] : tunnel.vlans) {
+        if (mapped == iid) return vid;
+    }
+    return std::nullopt;
+}
+
 const Tunnel* Tables::by_name(std::string_view name) const {
     return entry_under(tunnels, names, name);
 }

@@ -2,6 +2,7 @@
 
 #include <arpa/inet.h>
 #include <linux/netfilter.h>
+#include <linux/netfilter/nf_nat.h>
 #include <linux/netfilter/nfnetlink.h>
 #include <linux/netlink.h>
 #include <sys/socket.h>
@@ -134,6 +135,12 @@ Rule& Rule::note_in(const std::string& set) {
 
 Rule& Rule::count() {
     return add("counter", [](Request&) {});
+}
+
+Request Rule::then_masquerade() {
+    return add("masq",
+               [](Request& data) { put_number(data, NFTA_MASQ_FLAGS, NF_NAT_RANGE_PROTO_RANDOM_FULLY); })
+        .end();
 }
 
 Request Rule::verdict(int code, const std::string& chain) {

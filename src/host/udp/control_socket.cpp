@@ -56,6 +56,9 @@ Descriptor bind_control_port(const wire::IpAddress& address, unsigned vrf,
     const int error = bind_to(fd, local) ? 0 : errno;
     allow_overlap(0);
     if (error != 0) fail(error, "control plane: bind " + local.to_string());
+    // For the relay's workers, which send from this port. A second daemon binds without it, and so still
+    // fails.
+    set_option(fd, SOL_SOCKET, SO_REUSEPORT, 1);
     return socket;
 }
 

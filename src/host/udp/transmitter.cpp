@@ -160,12 +160,25 @@ void Transmitter::set_listening(std::span<UdpSocket* const> listening) {
     socket_ = nullptr;
 }
 
+// Only the outlet is bound, so the control plane's own socket still gets all that comes.
+void Transmitter::set_relay(std::optional<wire::Family> family) {
+    if (control_port_ && control_port_->endpoint().address.family() == family) return;
+    socket_ = nullptr;
+    control_port_.reset();
+    Descriptor unbound = family ? open_udp(*family) : Descriptor{};
+    if (!unbound) return;
+    control_port_.emplace(std::move(unbound),
+                          wire::Endpoint{wire::IpAddress::any(*family), wire::control_port}, 0);
+    if (!control_port_->open_outlet()) control_port_.reset();
+}
+
 void Transmitter::set_offload(bool offload) {
     if (offload != batched_) segmented_ = offload && can_segment_udp();
     batched_ = offload;
 }
 
 UdpSocket* Transmitter::socket_for(const Envelope& envelope, const forward::Domain& domain) {
+    if (envelope.from_control_port) return control_port_ ? &*control_port_ : nullptr;
     const wire::Family family = envelope.path->remote.address.family();
     if (envelope.peer->treatment->policy.source_port == config::SourcePort::flow) {
         const auto opened = source_ports_.find(domain.unpinned());
@@ -185,13 +198,31 @@ bool Transmitter::send_from_data_port(const Envelope& envelope, wire::Bytes octe
     return socket_ != nullptr && send_alone(envelope, {.head = octets}, {.domain = domain}) == 0;
 }
 
+bool Transmitter::send_control(const wire::IpAddress& from, const wire::Endpoint& to,
+                               const forward::Domain& domain, wire::Bytes octets) {
+    UdpSocket* socket = listening_at(from, from.family(), wire::data_port, domain.vrf);
+    if (socket == nullptr) return false;
+    Send send{.destination = SocketAddress(to)};
+    iovec part = as_part(octets);
+    msghdr message{.msg_name = send.destination.get(),
+                   .msg_namelen = send.destination.size(),
+                   .msg_iov = &part,
+                   .msg_iovlen = 1,
+                   .msg_control = send.control.data()};
+    add_source(message, from);
+    return socket->send(message, {.fragment = true, .domain = domain}) == 0;
+}
+
 UdpSocket* Transmitter::data_port_for(const Envelope& envelope, const forward::Domain& domain) {
     const forward::Path& path = *envelope.path;
-    const wire::Family family = path.remote.address.family();
-    const std::uint16_t port = envelope.tunnel->settings->port;
-    auto found = path.local ? listening_.find({{*path.local, port}, domain.vrf}) : listening_.end();
-    if (found == listening_.end())
-        found = listening_.find({{wire::IpAddress::any(family), port}, domain.vrf});
+    return listening_at(path.local, path.remote.address.family(), envelope.tunnel->settings->port,
+                        domain.vrf);
+}
+
+UdpSocket* Transmitter::listening_at(const std::optional<wire::IpAddress>& address, wire::Family family,
+                                     std::uint16_t port, unsigned vrf) {
+    auto found = address ? listening_.find({{*address, port}, vrf}) : listening_.end();
+    if (found == listening_.end()) found = listening_.find({{wire::IpAddress::any(family), port}, vrf});
     return found != listening_.end() ? found->second : nullptr;
 }
 

@@ -1,6 +1,7 @@
 #include "lispgped/mapping/probing/orders.hpp"
 
 #include <algorithm>
+#include <set>
 
 namespace lispgped::mapping {
 namespace {
@@ -20,7 +21,7 @@ public:
         const std::size_t limit = orders.size() + max_probed_learned_paths;
         for (const forward::Peer& peer : tunnel->learned->peers) {
             if (orders.size() >= limit) return;
-            if (!peer.is_own_site && (probe || peer.locators.size() > 1))
+            if (!peer.is_own_site && &peer != tunnel->relay() && (probe || peer.locators.size() > 1))
                 add(*tunnel, peer, probe.value_or(default_learned_probe));
         }
     }
@@ -36,7 +37,7 @@ private:
     void add(const forward::Tunnel& tunnel, const forward::Peer& peer, const config::Probe& settings) {
         const wire::Eid eid = probe_eid(*tunnel.settings, peer);
         for (const forward::Locator& locator : peer.locators) {
-            if (locator.priority == config::Rloc::unused_priority) continue;
+            if (locator.priority == config::Rloc::unused_priority || locator.is_behind_nat) continue;
             const ProbeTarget target{tunnel.name(), eid, settings, locator.paths.size() > 1};
             for (const auto& path : locator.paths) {
                 const auto [place, is_new] = places_.try_emplace(path.get(), orders.size());
@@ -62,6 +63,24 @@ void add_orders(const forward::Tunnel* before, const forward::Tunnel* after, Pro
     }
 }
 
+const forward::Tunnel* relay_instance(const forward::Tables& tables, wire::Iid iid) {
+    return tables.relay && tables.relay->instances.contains(iid) ? &tables.relay->instances.at(iid) : nullptr;
+}
+
+/// The relay chooses among a public site's locators, as any router does.
+void add_relays_orders(const forward::Tables& before, const forward::Tables& after, ProbeOrders& orders) {
+    if (before.relay == after.relay) return;
+    std::set<wire::Iid> instances;
+    for (const auto& relay : {before.relay, after.relay}) {
+        if (!relay) continue;
+        for (const auto& entry : relay->instances) instances.insert(entry.first);
+    }
+    for (const wire::Iid iid : instances) {
+        const forward::Tunnel *old = relay_instance(before, iid), *now = relay_instance(after, iid);
+        if (old == nullptr || now == nullptr || old->learned != now->learned) add_orders(old, now, orders);
+    }
+}
+
 }  // namespace
 
 ProbeOrders probe_orders(const forward::Tables& before, const forward::Tables& after) {
@@ -74,6 +93,8 @@ ProbeOrders probe_orders(const forward::Tables& before, const forward::Tables& a
         if (old == nullptr || old->configured != tunnel.configured || old->learned != tunnel.learned)
             add_orders(old, &tunnel, orders);
     }
+
+    add_relays_orders(before, after, orders);
 
     const auto count =
         std::ranges::count_if(orders, [](const ProbeOrder& order) { return order.target.has_value(); });

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "lispgped/mapping/records.hpp"
+
 namespace lispgped::mapping {
 namespace {
 
@@ -9,6 +11,9 @@ namespace {
 constexpr std::chrono::seconds request_spacing{1};
 constexpr unsigned tries_before_pause = 1 + 10;
 constexpr std::chrono::seconds request_pause{30};
+
+// A station that moves must be followed within a second, however lately it was asked for.
+constexpr std::chrono::milliseconds station_spacing{250};
 
 constexpr std::size_t least_tries = 3;
 constexpr std::size_t max_itr_rlocs = 32;
@@ -66,8 +71,8 @@ void Itr::resolve(Context& context, const wire::Eid& host, const std::optional<w
         open->second.wanted = true;
         return;
     }
-    if (!is_of_interest(host)) return;
-    if (open_lookups_ >= max_open_lookups || !admission_.allow(context.now)) {
+    if (!is_of_interest(host) || tunnel_.is_relayed()) return;
+    if (!host.is_segment() && (open_lookups_ >= max_open_lookups || !admission_.allow(context.now))) {
         ++context.counters[Refusal::request_limit];
         return;
     }
@@ -97,7 +102,21 @@ void Itr::refresh(Context& context, const MapCache::Entry& entry, Lookup lookup)
     lookup.is_refresh = true;
     const auto [open, is_new] = lookups_.try_emplace(entry.record.eid, lookup);
     open->second.wanted = true;
-    if (is_new) due_.set(entry.record.eid, std::max(context.now, entry.asked_at + request_spacing));
+    const bool is_station = mapping().register_stations && !entry.is_negative();
+    if (is_new)
+        due_.set(entry.record.eid,
+                 std::max(context.now, entry.asked_at + (is_station ? station_spacing : request_spacing)));
+}
+
+bool Itr::learn(Context& context, const wire::IpAddress& teller, const wire::MapRecord& record,
+                const wire::Eid& host, Time asked_at) {
+    return cache_.learn(context,
+                        record.eid.is_segment() ? segments_.hear(teller, record, context.now) : record, host,
+                        asked_at);
+}
+
+void Itr::on_news(Context& context, const wire::IpAddress& server, const wire::MapRecord& record) {
+    if (!tunnel_.is_relayed()) learn(context, server, record, record.eid, context.now);
 }
 
 bool Itr::on_reply(Context& context, const Arrival& arrival, const wire::MapReply& reply) {
@@ -118,7 +137,7 @@ bool Itr::on_reply(Context& context, const Arrival& arrival, const wire::MapRepl
     ++context.counters[Activity::reply_received];
     if (doubts(context, subject, *best)) return true;
     turn_ = lookup.first_turn + lookup.tries - 1;
-    const bool kept = cache_.learn(context, *best, lookup.host, lookup.sent_at);
+    const bool kept = learn(context, arrival.from.address, *best, lookup.host, lookup.sent_at);
 
     // RFC 9301 §5.5: the more specific prefixes inside the answer come with it.
     for (const wire::MapRecord& record : reply.records) {

@@ -14,23 +14,6 @@ Interval refresh_window(const wire::MapRecord& record) {
     return Interval{lifetime(record)} / 5;
 }
 
-std::vector<forward::MappedLocator> mapped_locators(const wire::MapRecord& record) {
-    // The last RLOC is never given up, even if its own site has doubts.
-    const bool any_reachable = std::ranges::any_of(record.locators, [](const wire::LocatorRecord& locator) {
-        return is_usable(locator) && locator.reachable;
-    });
-    std::vector<forward::MappedLocator> locators;
-    locators.reserve(record.locators.size());
-    for (const wire::LocatorRecord& locator : record.locators) {
-        const bool in_use = is_usable(locator) && (locator.reachable || !any_reachable);
-        locators.push_back({.address = locator.address.value_or(wire::IpAddress{}),
-                            .priority = in_use ? locator.priority : config::Rloc::unused_priority,
-                            .weight = locator.weight,
-                            .gpe = locator.speaks_gpe()});
-    }
-    return locators;
-}
-
 }  // namespace
 
 void MapCache::set_limit(Context& context, std::size_t limit) {
@@ -79,8 +62,8 @@ bool MapCache::store(Context& context, Entry entry) {
         forget(eid);
         return false;
     }
-    if (record.locators.size() > max_locators) {
-        record.locators.resize(max_locators);
+    if (record.locators.size() > most_locators_of(eid)) {
+        record.locators.resize(most_locators_of(eid));
         record.locators.shrink_to_fit();
     }
     entry.expires = context.now + lifetime(record);
@@ -98,6 +81,7 @@ bool MapCache::store(Context& context, Entry entry) {
         eid, entry.doubt != Interval{} ? context.now + entry.doubt : entry.expires - refresh_window(record));
     (entry.is_negative() ? positives_ : negatives_).erase(eid);
     (entry.is_negative() ? negatives_ : positives_).set(eid, entry.expires);
+    if (is_relayed(record)) relayed_until_ = std::max(relayed_until_, entry.expires);
     entries_[eid] = std::move(entry);
     return true;
 }
@@ -138,22 +122,14 @@ const MapCache::Entry* MapCache::find(const wire::Eid& host) const {
     return found == entries_.end() ? nullptr : &found->second;
 }
 
-MapCache::Changes MapCache::take_changes() {
-    Changes changes;
+forward::MappingChanges MapCache::take_changes() {
+    forward::MappingChanges changes;
     for (const wire::Eid& eid : std::exchange(changed_, {})) {
         changes.emplace_back(eid, std::nullopt);
         if (!entries_.contains(eid)) continue;
         const Entry& entry = entries_.at(eid);
-        // Open Overlay Router says no-action where others say natively-forward.
-        const bool native = entry.record.action == wire::MapAction::natively_forward ||
-                            entry.record.action == wire::MapAction::no_action;
-        changes.back().second = {.iid = eid.iid(),
-                                 .eid = eid.is_mac() ? config::Eid{eid.mac()} : config::Eid{eid.prefix()},
-                                 .locators = mapped_locators(entry.record),
-                                 .may_use_proxy = native,
-                                 .tells_sender = entry.record.action == wire::MapAction::drop,
-                                 .version = entry.record.version,
-                                 .used = entry.used};
+        changes.back().second = mapping_of(entry.record);
+        changes.back().second->used = entry.used;
     }
     return changes;
 }

@@ -2,10 +2,18 @@
 
 #include <algorithm>
 
+#include "lispgped/mapping/records.hpp"
+
 namespace lispgped::mapping {
 namespace {
 
-enum ClaimFlag : std::uint8_t { wants_proxy = 1, wants_merge = 2, has_identity = 4 };
+enum ClaimFlag : std::uint8_t {
+    wants_proxy = 1,
+    wants_merge = 2,
+    has_identity = 4,
+    of_station = 8,
+    behind_nat = 16
+};
 
 std::vector<const Claim*> members_of(const Claims& claims, const std::function<bool(const Claim&)>& is_down) {
     const auto is_of_site = [&](const Claim& claim) { return claim.site == claims.back().site; };
@@ -14,7 +22,9 @@ std::vector<const Claim*> members_of(const Claims& claims, const std::function<b
     const Claim& lead = alive != claims.rend() ? *alive : claims.back();
     std::vector<const Claim*> members;
     for (const Claim& claim : claims) {
-        if (&claim == &lead || (lead.merge && claim.merge && is_of_site(claim))) members.push_back(&claim);
+        if (&claim == &lead || lead.record.eid.is_segment() ||
+            (lead.merge && claim.merge && is_of_site(claim)))
+            members.push_back(&claim);
     }
     return members;
 }
@@ -34,6 +44,8 @@ std::vector<wire::IpAddress> own_locators(const wire::MapRecord& record) {
 bool from_same_router(const Claim& one, const Claim& other) {
     if (one.site != other.site) return false;
     if (one.identity && one.identity == other.identity) return true;
+    // Many may share a NAT's address, and all have the relay's.
+    if (one.nat || other.nat) return one.nat && other.nat && one.nat->outside == other.nat->outside;
     if (one.sender == other.sender && !(one.identity && other.identity)) return true;
     const std::vector<wire::IpAddress> ours = own_locators(one.record), theirs = own_locators(other.record);
     return std::ranges::find_first_of(ours, theirs) != ours.end() &&
@@ -68,7 +80,7 @@ Standing standing_of(const Claims& claims, const std::function<bool(const Claim&
     }
     for (auto& [address, locator] : locators) {
         locator.local = locator.probed = false;
-        if (record.locators.size() < max_registered_locators) record.locators.push_back(locator);
+        if (record.locators.size() < most_locators_of(record.eid)) record.locators.push_back(locator);
     }
 
     const bool is_positive = !members[0]->record.locators.empty();
@@ -93,8 +105,19 @@ std::string encode_claims(const Claims& claims) {
             .record(claim.record)
             .time(claim.expires);
         out.number((claim.proxy_reply ? wants_proxy : 0) | (claim.merge ? wants_merge : 0) |
-                       (claim.identity ? has_identity : 0),
+                       (claim.identity ? has_identity : 0) | (claim.is_station ? of_station : 0) |
+                       (claim.nat ? behind_nat : 0),
                    1);
+        const Signing& signing = claim.signing;
+        out.number(signing.key, 4)
+            .number(signing.key_id, 1)
+            .number(signing.algorithm, 1)
+            .number(signing.length, 1);
+        if (claim.nat)
+            out.number(claim.nat->outside.port, 2)
+                .address(claim.nat->inside)
+                .address(claim.nat->server)
+                .time(claim.nat_heard_at);
         if (!claim.identity) continue;
         for (const std::uint8_t octet : claim.identity->xtr_id) out.number(octet, 1);
         out.number(claim.identity->site_id);
@@ -114,6 +137,16 @@ Claims decode_claims(MemoReader in) {
         const auto flags = in.read<std::uint8_t>();
         claim.proxy_reply = (flags & wants_proxy) != 0;
         claim.merge = (flags & wants_merge) != 0;
+        claim.is_station = (flags & of_station) != 0;
+        claim.signing = {in.read<std::uint32_t>(), in.read<std::uint8_t>(), in.read<std::uint8_t>(),
+                         in.read<std::uint8_t>()};
+        if ((flags & behind_nat) != 0) {
+            claim.nat = {{claim.sender, in.read<std::uint16_t>()},
+                         in.address().value_or(wire::IpAddress{}),
+                         in.address().value_or(wire::IpAddress{})};
+            if (claim.nat->inside.family() != claim.nat->server.family()) break;
+            claim.nat_heard_at = in.time();
+        }
         if ((flags & has_identity) != 0) {
             for (std::uint8_t& octet : claim.identity.emplace().xtr_id) octet = in.read<std::uint8_t>();
             claim.identity->site_id = in.read<std::uint64_t>();

@@ -36,6 +36,14 @@ std::vector<wire::IpAddress> etr_addresses(const Claim& claim) {
 
 }  // namespace
 
+wire::MapRecord MapServer::current_record(const Context& context, Standing now) const {
+    // By then each member has registered twice since we started.
+    const Time knows_all_from = warm_until_ - timeout_ + std::min<Interval>(timeout_, 5 * brisk_interval / 2);
+    if (now.record.eid.is_segment() && context.now < knows_all_from)
+        now.record.action = wire::MapAction::send_map_request;
+    return std::move(now.record);
+}
+
 MapServer::Answer MapServer::answer_for(const Context& context, const wire::Eid& host,
                                         const wire::MapRecord* own) const {
     Answer answer;
@@ -43,7 +51,7 @@ MapServer::Answer MapServer::answer_for(const Context& context, const wire::Eid&
         Standing now = standing(found->second);
         const auto site = sites_.index()->sites.find(now.members[0]->site);
         const bool is_proxied = site != sites_.index()->sites.end() && site->second->proxy_reply;
-        answer = {std::move(now.record), is_proxied ? nullptr : now.answerer};
+        answer = {current_record(context, now), is_proxied ? nullptr : now.answerer};
         // The router in this daemon does not know what the site's others have registered.
         const unsigned length = answer.record.eid.length() + (now.members.size() > 1 ? 1 : 0);
         if (own != nullptr && own->eid.length() >= length) answer = {*own};
@@ -102,7 +110,7 @@ wire::MapRecord MapServer::negative_record(const Context& context, const wire::E
     // RFC 9301 §8.3 has this action for a state that will pass.
     const auto ended = longest_match(ended_, host);
     if (ended == ended_.end()) record.action = wire::MapAction::send_map_request;
-    if (ended != ended_.end() && record.eid.contains(ended->first)) record.eid = ended->first;
+    if (ended != ended_.end() && record.eid.contains(*ended)) record.eid = *ended;
     return record;
 }
 

@@ -23,7 +23,7 @@ void RouterWatch::follow(Context& context, const Claims& before, const Claims& a
 
 void RouterWatch::count(Context& context, const Claims& claims, int step) {
     for (const Claim& claim : claims) {
-        if (std::ranges::count(claims, claim.site, &Claim::site) == 1) continue;
+        if (!claim.is_watched() || std::ranges::count(claims, claim.site, &Claim::site) == 1) continue;
         const auto [entry, is_new] = routers_.try_emplace(claim.sender, Router{claim.receiver, claim.vrf});
         Router& router = entry->second;
         if (is_new) due_.set(claim.sender, context.now);
@@ -38,7 +38,7 @@ void RouterWatch::count(Context& context, const Claims& claims, int step) {
 
 bool RouterWatch::is_down(const Claim& claim) const {
     const auto found = routers_.find(claim.sender);
-    return found != routers_.end() && found->second.is_down;
+    return found != routers_.end() && found->second.is_down && claim.is_watched();
 }
 
 void RouterWatch::judge(Context& context, const wire::IpAddress& address, Router& router, bool is_down) {

@@ -23,8 +23,9 @@ std::vector<const config::Secret*> keys_for(const config::Site& site, std::uint8
 }
 
 /// The site's key that signed the message, or null.
+template <typename Message>
 std::pair<const config::Secret*, Authenticity> signer(const config::Site& site, const Arrival& arrival,
-                                                      const wire::Registration& message) {
+                                                      const Message& message) {
     for (const config::Secret* key : keys_for(site, message.key_id)) {
         const Authenticity authenticity = verify(message, arrival.octets, key->octets);
         if (authenticity != Authenticity::forged) return {key, authenticity};
@@ -39,10 +40,18 @@ SiteIndex::SiteIndex(std::shared_ptr<const config::MapServer> from) : settings(s
         sites.emplace(site.name, &site);
         for (const wire::Prefix& prefix : site.prefixes) eids[{site.iid, prefix}].push_back(site.name);
         for (const wire::MacAddress mac : site.macs) eids[{site.iid, mac}].push_back(site.name);
+        if (site.has_any_mac) eids[wire::Eid::segment(site.iid).widened(0)].push_back(site.name);
     }
 }
 
 std::vector<std::string> Sites::owners_of(const wire::Eid& eid) const {
+    // A MAC address that some site lists is not for those that may have any, and nor is a range or a group.
+    if (eid.is_mac()) {
+        const auto best = longest_match(eids(), eid);
+        const bool is_station = eid.length() == eid.bits() && !eid.mac().is_group();
+        return best != eids().end() && (is_station || eid.is_segment()) ? best->second
+                                                                        : std::vector<std::string>{};
+    }
     std::vector<std::string> owners;
     for (auto at = longest_match(eids(), eid); at != eids().end(); at = next_wider(eids(), at->first))
         owners.insert(owners.end(), at->second.begin(), at->second.end());
@@ -83,10 +92,11 @@ std::optional<Sites::Admitted> Sites::admit(Context& context, const Arrival& arr
         admitted.sites.push_back(index_->sites.at(*owner));
     }
 
+    admitted.key_fingerprint = fingerprint(admitted.key->octets);
     std::vector<Nonces::Sender> senders;
     for (const auto& [site, signs] : has_signed) {
         if (!signs || !site->replay_check) continue;
-        senders.emplace_back(site->name, fingerprint(admitted.key->octets), admitted.identity, message);
+        senders.emplace_back(site->name, admitted.key_fingerprint, admitted.identity, message);
         if (nonces_.is_fresh(senders.back(), message.nonce)) continue;
         context.refuse(
             Refusal::replay, sender,
@@ -95,6 +105,29 @@ std::optional<Sites::Admitted> Sites::admit(Context& context, const Arrival& arr
     }
     for (const Nonces::Sender& each : senders) nonces_.note(context, each, message.nonce);
     return admitted;
+}
+
+const config::Secret* Sites::admit(Context& context, const Arrival& arrival,
+                                   const wire::NatInfo& request) const {
+    const std::vector<std::string> owners = owners_of(request.eid);
+    for (const std::string& owner : owners) {
+        if (const config::Secret* key = signer(*index_->sites.at(owner), arrival, request).first) return key;
+    }
+    context.refuse(!has_known_algorithm(request) ? Refusal::unknown_algorithm
+                   : owners.empty()              ? Refusal::outside_site
+                                                 : Refusal::wrong_key,
+                   arrival.from.address, "an Info-Request for " + label(request.eid));
+    return nullptr;
+}
+
+const config::Secret* Sites::key_of(const std::string& site, std::uint32_t key_fingerprint) const {
+    const auto found = index_->sites.find(site);
+    if (found == index_->sites.end()) return nullptr;
+    if (found->second->keys.empty()) return &found->second->key;
+    for (const auto& [id, key] : found->second->keys) {
+        if (fingerprint(key.octets) == key_fingerprint) return &key;
+    }
+    return nullptr;
 }
 
 void Sites::restore(Context& context, const Memo& memo) {

@@ -32,6 +32,10 @@ inline constexpr std::uint32_t register_want_notify = 1U << 8;
 inline constexpr std::uint32_t notify_identity = 1U << 27;
 
 inline constexpr std::uint32_t encapsulated_security = 1U << 27;
+/// Where Open Overlay Router has it. The draft's own place for it has since gone to RFC 9301.
+inline constexpr std::uint32_t encapsulated_for_relay = 1U << 22;
+
+inline constexpr std::uint32_t info_reply = 1U << 27;
 
 // In a record.
 inline constexpr unsigned action_shift = 13;

@@ -14,6 +14,8 @@ std::string_view name(ControlType type) {
             return "map-notify";
         case ControlType::map_notify_ack:
             return "map-notify-ack";
+        case ControlType::nat_info:
+            return "info";
         case ControlType::encapsulated:
             return "encapsulated-control";
     }

@@ -3,13 +3,15 @@
 #include "bits.hpp"
 #include "lispgped/wire/control/lcaf.hpp"
 #include "lispgped/wire/control/messages.hpp"
+#include "lispgped/wire/data/lisp.hpp"
 
 namespace lispgped::wire {
 namespace {
 
 EidField read_eid_prefix(FieldReader& in, unsigned length) {
     const EidField field = read_eid(in);
-    if (!field.eid) return field;
+    // A group has lengths of its own.
+    if (!field.eid || field.eid->is_segment()) return field;
     if (length > field.eid->bits()) return {.fault = ControlError::bad_mask_length};
     // VPP gives a whole MAC address the length 0.
     if (length == 0 && field.eid->is_mac() && field.eid->mac().bits != 0) return field;
@@ -28,7 +30,7 @@ void finish_list(FieldReader& in, std::size_t count, PassedOver& passed_over) {
     in.give_up();
 }
 
-LocatorRecord read_locator_record(FieldReader& in) {
+void read_locator_record(FieldReader& in, bool is_of_segment, std::vector<LocatorRecord>& locators) {
     LocatorRecord locator;
     locator.priority = in.read<std::uint8_t>();
     locator.weight = in.read<std::uint8_t>();
@@ -38,8 +40,14 @@ LocatorRecord read_locator_record(FieldReader& in) {
     locator.local = (flags & control_bits::locator_local) != 0;
     locator.probed = (flags & control_bits::locator_probed) != 0;
     locator.reachable = (flags & control_bits::locator_reachable) != 0;
-    read_locator_address(in, locator);
-    return locator;
+    if (!is_of_segment) {
+        read_locator_address(in, locator);
+        if (!in.error()) locators.push_back(locator);
+        return;
+    }
+    // An entry cannot say so, but only LISP-GPE carries Ethernet.
+    for (const IpAddress& member : read_replication_list(in))
+        locators.push_back({.address = member, .local = locator.local, .data_planes = data_plane_gpe});
 }
 
 std::optional<MapRecord> read_map_record(FieldReader& in, PassedOver& passed_over) {
@@ -52,11 +60,8 @@ std::optional<MapRecord> read_map_record(FieldReader& in, PassedOver& passed_ove
     record.authoritative = (flags & control_bits::record_authoritative) != 0;
     record.version = in.read<std::uint16_t>() & control_bits::map_version;
     const EidField field = read_eid_prefix(in, length);
-    while (record.locators.size() < locator_count) {
-        const LocatorRecord locator = read_locator_record(in);
-        if (in.error()) break;
-        record.locators.push_back(locator);
-    }
+    for (unsigned read = 0; read < locator_count && !in.error(); ++read)
+        read_locator_record(in, field.eid && field.eid->is_segment(), record.locators);
     if (!field.eid) passed_over = field.fault.value_or(ControlError::unknown_afi);
     // One that lost all its locators must not pass for a negative record.
     if (!field.eid || (in.error() && record.locators.empty())) return std::nullopt;
@@ -113,6 +118,27 @@ MapReply read_map_reply(FieldReader& in, std::uint32_t word) {
     return reply;
 }
 
+template <typename Message>
+void read_authentication(FieldReader& in, Message& message) {
+    message.nonce = in.read<std::uint64_t>();
+    message.key_id = in.read<std::uint8_t>();
+    message.algorithm = in.read<std::uint8_t>();
+    message.authentication_length = in.read<std::uint16_t>();
+    in.take(message.authentication_length);
+}
+
+NatInfo read_nat_info(FieldReader& in, std::uint32_t word) {
+    NatInfo info;
+    read_authentication(in, info);
+    info.ttl_minutes = in.read<std::uint32_t>();
+    in.take(1);
+    const EidField field = read_eid_prefix(in, in.read<std::uint8_t>());
+    if (!field.eid) in.fail(field.fault.value_or(ControlError::unknown_afi));
+    info.eid = field.eid.value_or(Eid{});
+    if ((word & control_bits::info_reply) != 0) info.reply = read_nat_lcaf(in);
+    return info;
+}
+
 Registration read_registration(FieldReader& in, std::uint32_t word, std::size_t datagram_size) {
     Registration message{.type = static_cast<ControlType>(word >> control_bits::type_shift)};
     const bool is_register = message.type == ControlType::map_register;
@@ -122,11 +148,7 @@ Registration read_registration(FieldReader& in, std::uint32_t word, std::size_t 
         message.merge = (word & control_bits::register_merge) != 0;
         message.want_notify = (word & control_bits::register_want_notify) != 0;
     }
-    message.nonce = in.read<std::uint64_t>();
-    message.key_id = in.read<std::uint8_t>();
-    message.algorithm = in.read<std::uint8_t>();
-    message.authentication_length = in.read<std::uint16_t>();
-    in.take(message.authentication_length);
+    read_authentication(in, message);
     message.records = read_map_records(in, word, message.passed_over);
     message.records_end = datagram_size - in.remaining();
 
@@ -163,8 +185,7 @@ void read_inner_ip(FieldReader& in, EncapsulatedControl& inner) {
     inner.destination.address = IpAddress::from_bytes(header.take(ipv4 ? 4 : 16));
 }
 
-EncapsulatedControl read_encapsulated(FieldReader& in, std::uint32_t word) {
-    if ((word & control_bits::encapsulated_security) != 0) in.fail(ControlError::lisp_sec);
+EncapsulatedControl read_encapsulated(FieldReader& in) {
     EncapsulatedControl inner;
     read_inner_ip(in, inner);
     inner.source.port = in.read<std::uint16_t>();
@@ -198,9 +219,21 @@ ControlMessage parse_control(Bytes datagram) {
             message = read_registration(in, word, datagram.size());
             break;
         case ControlType::encapsulated:
-            message = read_encapsulated(in, word);
+            if ((word & control_bits::encapsulated_security) != 0) in.fail(ControlError::lisp_sec);
+            message = read_encapsulated(in);
+            break;
+        case ControlType::nat_info:
+            message = read_nat_info(in, word);
             break;
     }
+    if (in.error()) return *in.error();
+    return message;
+}
+
+ControlMessage parse_data_control(Bytes datagram) {
+    FieldReader in{datagram};
+    in.take(lisp_header_size);
+    const EncapsulatedControl message = read_encapsulated(in);
     if (in.error()) return *in.error();
     return message;
 }

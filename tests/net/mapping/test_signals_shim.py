@@ -1,4 +1,4 @@
-"""Echo-nonce and map-versioning under RFC 9305, in the shim that docs/mapping.md lays out."""
+"""Echo-nonce and map-versioning under RFC 9305, in the shim that docs/failover.md lays out."""
 import struct
 
 import pytest

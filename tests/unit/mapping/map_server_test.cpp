@@ -22,7 +22,7 @@ struct Served : World {
     void enrol(const char* site, const wire::MapRecord& offered) {
         ++message.nonce;
         message.records = {offered};
-        choose_algorithm(message, config::Algorithm::sha256);
+        choose_signing(message, {});
         const auto octets = encode_signed(message, site);
         server.on_register(*this, {{*offered.locators.at(0).address, 4342}, ip("192.0.2.1"), octets},
                            std::get<wire::Registration>(wire::parse_control(octets)));

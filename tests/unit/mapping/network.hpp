@@ -39,14 +39,8 @@ public:
     /// What the daemon does after each call.
     void settle() {
         plane.advance(*this);
-        for (const auto& [name, changes] : plane.take_news()) {
-            for (const auto& [eid, mapping] : changes) {
-                news_.mappings[name].erase(eid);
-                if (mapping) news_.mappings[name].emplace(eid, *mapping);
-            }
-            news_.remapped.insert(name);
-        }
-        if (!news_.remapped.empty()) rebuild();
+        news_.add(plane.take_news());
+        if (news_.is_fresh()) rebuild();
         notes.clear();
         if (disk_ == nullptr) return;
         for (Memo& memo : std::exchange(memos, {})) disk_->apply(std::move(memo));
@@ -71,7 +65,7 @@ private:
         briefing_ = {
             briefing_, settings_,
             std::make_shared<forward::Tables>(builder_.build(settings_, news_, *briefing_.tables, now))};
-        news_.remapped.clear();
+        news_.settle(*briefing_.tables);
         plane.take_up(*this, briefing_);
     }
 

@@ -17,7 +17,6 @@
 #include "lispgped/datapath/kernel/too_big_watch.hpp"
 #include "lispgped/forward/tables/table_builder.hpp"
 #include "lispgped/host/netlink/underlay.hpp"
-#include "lispgped/mapping/router/map_cache.hpp"
 #include "lispgped/plan/hazards.hpp"
 
 namespace lispgped::daemon {
@@ -33,7 +32,7 @@ public:
 
     /// All or nothing: if it throws, the settings before are in force.
     void apply(const config::Shared& settings);
-    void learn(const std::string& tunnel, const mapping::MapCache::Changes& changes);
+    void learn(const forward::Tidings& tidings);
     /// The next apply() or repair compares everything with the kernel, in case a change went unheard.
     void doubt_everything();
     /// Plans these tunnels again, soon.

@@ -17,6 +17,11 @@ struct Admission {
     wire::LispHeader header;
 };
 
+/// Null if no tunnel takes this IID at that address and port.
+const Tables::Entrance* entrance_for(const Tables& tables, const Arrival& arrival, wire::Iid iid);
+/// Moves both on to the payload.
+std::optional<Drop> skip_shims(wire::NextProtocol& protocol, wire::MutableBytes& rest);
+
 /// `datagram` is the UDP payload.
 Admission admit(const Tables& tables, const Arrival& arrival, wire::Bytes datagram);
 

@@ -11,5 +11,7 @@ std::optional<Drop> classify(const Tunnel& tunnel, wire::MutableBytes bytes, Off
 
 /// Of addresses, protocol and ports. Fragments have no ports, so those of one packet hash alike.
 std::uint64_t flow_hash(const wire::IpHeader& header, wire::Bytes packet);
+/// Of an IP packet or a frame.
+std::uint64_t flow_hash(const Payload& payload);
 
 }  // namespace lispgped::forward

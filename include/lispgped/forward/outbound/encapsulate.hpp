@@ -36,6 +36,7 @@ private:
         Outbound packet;
     };
 
+    void note_sender(const Tunnel& tunnel, Station station);
     Outbound& next_packet();
     bool dispatch(const Tunnel& tunnel, const Outbound& packet);
     void ask_and_hold(const Tunnel& tunnel, const Outbound& packet);

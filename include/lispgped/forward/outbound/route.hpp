@@ -13,6 +13,8 @@ struct Route {
         learned_station,
         mapped,
         proxy_etr,
+        /// We are behind NAT.
+        relay,
         // Without.
         flood,
         /// The mapping system has not been heard on this destination yet.
@@ -31,6 +33,8 @@ struct Route {
 Route route_address(const Tunnel& tunnel, const wire::IpAddress& destination, std::uint64_t flow = 0,
                     Time now = {});
 Route route_station(const Tunnel& tunnel, Station destination, Time now);
+/// Whether the mapping system has yet to say who shares this VLAN's segment.
+bool awaits_segment(const Tunnel& tunnel, wire::Vid vid);
 Route route_service_path(const Tunnel& tunnel, std::uint32_t spi, std::uint8_t si);
 
 /// By weight, among the best priority that has a locator up. With none up, the choice is made as if all

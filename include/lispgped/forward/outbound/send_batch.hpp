@@ -1,5 +1,6 @@
 #pragma once
 
+#include "lispgped/forward/observer.hpp"
 #include "lispgped/forward/tables/tables.hpp"
 
 namespace lispgped::forward {
@@ -18,12 +19,15 @@ struct Envelope {
     std::uint8_t lane = 0;
     /// Known not to fit the path.
     bool fragment = false;
+    /// For the relay, which has no lanes there.
+    bool from_control_port = false;
     bool operator==(const Envelope&) const = default;
 };
 
 struct Datagram {
     /// The UDP payload is `head` and then `body`.
     wire::Bytes head, body;
+    /// Null for one that is relayed.
     const Outbound* packet = nullptr;
     /// The next of its train, or null.
     Datagram* next = nullptr;
@@ -49,6 +53,9 @@ struct Train {
     std::uint16_t source_port = 0;
     enum class Sent : std::uint8_t { singly, segmented, after_fallback } sent = Sent::singly;
 };
+
+/// After Io::send().
+Observation observation_of(const Train& train, const Datagram& datagram, const Now& now);
 
 /// Gathers datagrams into trains. It allocates only when it is made.
 class SendBatch {

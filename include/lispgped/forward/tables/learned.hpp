@@ -1,9 +1,12 @@
 #pragma once
 
+#include <map>
 #include <memory>
 
 #include "lispgped/config/settings.hpp"
+#include "lispgped/forward/tables/nat_status.hpp"
 #include "lispgped/forward/tables/state.hpp"
+#include "lispgped/wire/control/eid.hpp"
 
 // What passes between the workers and the mapping system.
 namespace lispgped::forward {
@@ -15,6 +18,8 @@ struct MappedLocator {
     std::uint8_t weight = 100;
     /// It has the g-bit, and so gets the tunnel's dialect; otherwise P=0.
     bool gpe = false;
+    /// For the relay: other than 0, `address` is a NAT's, and this port of it leads to the site.
+    std::uint16_t nat_port = 0;
     bool operator==(const MappedLocator&) const = default;
 };
 
@@ -32,6 +37,21 @@ struct Mapping {
     std::uint16_t version = 0;
     /// Workers set this when a packet matches. The cache may clear it, to learn what is worth refreshing.
     std::shared_ptr<std::atomic<bool>> used;
+    /// The site is behind NAT, and the locators are its relays.
+    bool is_relayed = false;
+    bool operator==(const Mapping&) const = default;
+};
+
+/// None for an entry that has gone.
+using MappingChanges = std::vector<std::pair<wire::Eid, std::optional<Mapping>>>;
+
+/// What the mapping system has learned since it last told.
+struct Tidings {
+    /// Both by tunnel.
+    std::map<std::string, MappingChanges> mappings;
+    std::map<std::string, NatStatus> nat;
+    /// At our map server, for its relay.
+    MappingChanges registrations;
 };
 
 /// A worker's question for the mapping system. It repeats at most every 100 ms while packets keep coming.
@@ -48,6 +68,8 @@ struct Query {
         stale_version,
         /// `rloc` sent a newer version of the mapping for `remote` than we have.
         newer_version,
+        /// The station `local` has appeared behind our device.
+        new_station,
     };
 
     Kind kind = Kind::destination;

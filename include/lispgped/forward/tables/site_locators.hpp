@@ -15,5 +15,6 @@ std::vector<wire::IpAddress> sources_of(const config::Tunnel& tunnel, const Mapp
 
 /// The mapping leads back to our own site.
 bool is_our_own(const config::Tunnel& tunnel, const MappingScope& scope, const Mapping& mapping);
+bool is_own_locator(const MappingScope& scope, const wire::IpAddress& address);
 
 }  // namespace lispgped::forward

@@ -16,11 +16,20 @@ class TableBuilder {
 public:
     using Cache = std::map<wire::Eid, Mapping>;
 
-    /// By tunnel name.
+    /// By tunnel name, but for the relay's part.
     struct News {
         std::map<std::string, Cache> mappings;
+        std::map<std::string, NatStatus> nat;
         /// Those whose mappings, or the addresses of whose RLOCs' names, differ from the tables before.
         std::set<std::string> remapped, renamed;
+        Cache registrations;
+        std::set<wire::Iid> reregistered;
+
+        void add(const Tidings& tidings);
+        /// Whether tables would differ from those before.
+        bool is_fresh() const { return !remapped.empty() || !renamed.empty() || !reregistered.empty(); }
+        /// These have been built from it. What they have no use for is forgotten.
+        void settle(const Tables& tables);
     };
 
     /// `seed` is for the MAC tables' hash.
@@ -30,11 +39,12 @@ public:
 
 private:
     Tunnel build_tunnel(std::shared_ptr<const config::Tunnel> settings, const Tunnel* before, Time now);
-    std::shared_ptr<MacTable> build_stations(const Tunnel& tunnel, const Tunnel* before, Time now) const;
+
     std::shared_ptr<const Directory> build_configured(const Tunnel& tunnel, const Tunnel* before);
     std::shared_ptr<const MappingScope> build_scope(const Tunnel& tunnel, const Tunnel* before);
-    std::shared_ptr<const Directory> build_learned(const Tunnel& tunnel, const Tunnel* before,
-                                                   const Cache& mappings);
+    void take_news(Tunnel& tunnel, const Tunnel* before, const News& news, const Relay* relay);
+    std::shared_ptr<const Relay> build_relay(const wire::IpAddress& address, const News& news,
+                                             const std::shared_ptr<const Relay>& before);
 
     std::uint64_t seed_;
     Surroundings surroundings_;

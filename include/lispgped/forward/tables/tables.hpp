@@ -13,6 +13,7 @@
 #include "lispgped/forward/tables/guard.hpp"
 #include "lispgped/forward/tables/kernel_routes.hpp"
 #include "lispgped/forward/tables/link_locals.hpp"
+#include "lispgped/forward/tables/nat_status.hpp"
 #include "lispgped/forward/tables/path.hpp"
 #include "lispgped/forward/tables/prefix_table.hpp"
 #include "lispgped/forward/tables/state.hpp"
@@ -34,6 +35,8 @@ struct Locator {
     /// Its place in the peer's `rlocs` or in the record.
     std::uint16_t ordinal = 0;
     wire::Dialect dialect = wire::Dialect::rfc9305;
+    /// In the relay's tables: `endpoint` is a NAT's, which takes packets only from our port 4342.
+    bool is_behind_nat = false;
     std::shared_ptr<LocatorState> state;
     /// One for each address of its family in `local`, or else one alone.
     boost::container::small_vector<std::shared_ptr<Path>, 1> paths;
@@ -66,6 +69,8 @@ struct Peer {
     bool tells_sender = false;
     /// It names our own site, which has no such host if the packet came to us.
     bool is_own_site = false;
+    /// Its site is behind NAT, and its locators are relays.
+    bool is_relayed = false;
     std::uint16_t map_version = 0;
     std::shared_ptr<std::atomic<bool>> used;
 
@@ -157,6 +162,10 @@ struct Tunnel {
     std::shared_ptr<const Groups> groups;
     /// Null unless this is a tap.
     std::shared_ptr<MacTable> stations;
+    /// Null without `register-stations`: those that send from behind the device.
+    std::shared_ptr<MacTable> own_stations;
+    /// Null without `nat-traversal`.
+    std::shared_ptr<const NatStatus> nat;
     /// Null unless this is a tun. It is of the configured peers.
     std::shared_ptr<LinkLocals> link_locals;
     /// Null unless the kernel has routes with a next hop through this tun. The steward sets these two.
@@ -165,6 +174,13 @@ struct Tunnel {
     std::shared_ptr<TunnelState> state;
 
     const std::string& name() const { return settings->name; }
+    /// Behind NAT, the one learned peer, which stands for all other sites. Otherwise null.
+    const Peer* relay() const {
+        return nat && nat->state == NatStatus::State::relayed ? learned->peers.data() : nullptr;
+    }
+    std::size_t cached_mappings() const {
+        return relay() != nullptr ? 0 : learned->prefixes.entries().size() + learned->macs.size();
+    }
     const Peer* peer_by_id(PeerId id) const;
     /// A configured peer with this RLOC, else a learned one, else the proxy ETRs; or null. Among several, one
     /// with this port too is preferred.
@@ -181,8 +197,18 @@ struct Tunnel {
     std::optional<wire::Iid> iid_of(wire::Vid vid) const;
 };
 
+/// The VLAN whose frames travel in this IID; VID 0 for the tunnel's own.
+std::optional<wire::Vid> vid_of(const config::Tunnel& tunnel, wire::Iid iid);
+
 /// The RLOCs that lie behind another of our tunnels, with its name. There is no cycle among them.
 using Nesting = std::map<wire::IpAddress, std::string>;
+
+/// What `map-server.relay` forwards by.
+struct Relay {
+    wire::IpAddress address;
+    /// Each IID that has a site behind NAT, as a tunnel without a device that has learned every registration.
+    std::map<wire::Iid, Tunnel> instances;
+};
 
 struct Tables {
     /// An IID's way in.
@@ -195,6 +221,10 @@ struct Tables {
     std::vector<Tunnel> tunnels;
     /// By entrance_key(). Several tunnels share a key if their `local` addresses differ.
     HashMap<std::uint64_t, std::vector<Entrance>> entrances;
+    /// Null without `map-server.relay`.
+    std::shared_ptr<const Relay> relay;
+    /// Those of our tunnels that are behind NAT.
+    std::vector<wire::IpAddress> relays_in_use;
     /// Every port that we send to.
     std::bitset<65536> rloc_ports;
     /// That of each tunnel.

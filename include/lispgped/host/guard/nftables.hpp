@@ -42,6 +42,8 @@ public:
     /// These end it. `code` is NF_ACCEPT or NF_DROP.
     Request then(int code);
     Request then_go_to(const std::string& chain);
+    /// With ports chosen at random.
+    Request then_masquerade();
     Request end();
 
 private:

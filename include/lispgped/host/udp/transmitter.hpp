@@ -22,9 +22,14 @@ public:
     void set_listening(std::span<UdpSocket* const> listening);
     /// Keeps source ports in these domains too. What cannot be opened is tried again at the next call.
     void set_domains(const std::set<forward::Domain>& domains);
+    /// Keeps a way to send from port 4342 in this family, or none. A failure is tried again at the next call.
+    void set_relay(std::optional<wire::Family> family);
     void set_offload(bool offload);
     void send(forward::SendBatch& batch, forward::Time now);
     bool send_from_data_port(const forward::Envelope& envelope, wire::Bytes octets);
+    /// For the control plane, from the port 4341 that listens on `from`. False if it did not leave.
+    bool send_control(const wire::IpAddress& from, const wire::Endpoint& to, const forward::Domain& domain,
+                      wire::Bytes octets);
 
 private:
     /// One sendmsg's worth: `count` datagrams of a train, from `first` on.
@@ -44,6 +49,8 @@ private:
 
     UdpSocket* socket_for(const forward::Envelope& envelope, const forward::Domain& domain);
     UdpSocket* data_port_for(const forward::Envelope& envelope, const forward::Domain& domain);
+    UdpSocket* listening_at(const std::optional<wire::IpAddress>& address, wire::Family family,
+                            std::uint16_t port, unsigned vrf);
     bool can_fragment(forward::Path& path) const;
     bool send_in_own_fragments(forward::Train& train);
     void queue(forward::Train& train);
@@ -60,6 +67,7 @@ private:
     const SourcePorts* ordinary_ports_ = nullptr;
     /// By address and VRF.
     forward::HashMap<std::pair<wire::Endpoint, unsigned>, UdpSocket*> listening_;
+    std::optional<UdpSocket> control_port_;
     Fragmenter fragmenter_;
     bool batched_ = false, segmented_ = false;
     forward::Time now_, next_look_;

@@ -7,21 +7,9 @@
 
 #include "lispgped/mapping/requesters.hpp"
 #include "lispgped/mapping/router/registrar.hpp"
+#include "lispgped/mapping/router/stations.hpp"
 
 namespace lispgped::mapping {
-
-/// A tunnel, and which of its `local` addresses work just now.
-struct LocalTunnel {
-    std::shared_ptr<const config::Tunnel> settings;
-    /// What control messages may leave from. Empty: any. With none working, it has them all.
-    std::vector<wire::IpAddress> working;
-    forward::Domain domain;
-    /// For its records.
-    std::vector<wire::LocatorRecord> locators;
-};
-
-/// The tunnel's own IID, then those of its VLANs.
-std::vector<wire::Iid> instances_of(const config::Tunnel& tunnel);
 
 /// The egress role of all our tunnels: their records, kept registered and kept current at those who asked.
 /// One serves them all, so that an EID that passes from one tunnel to another is never withdrawn.
@@ -44,21 +32,31 @@ public:
     /// A data packet has shown that its sender's mapping for one of our EIDs, present or past, is stale.
     void correct(Context& context, const Requester& sender, const wire::Eid& eid);
 
+    /// A worker has seen it behind the tunnel's device.
+    void add_station(Context& context, const std::string& tunnel, const wire::Eid& station);
+    /// A map server says that another site has it.
+    void let_go(Context& context, const std::string& tunnel, const wire::Eid& station);
+
     void advance(Context& context);
-    Time deadline() const { return std::min(registrar_.deadline(), requesters_.deadline()); }
+    Time deadline() const;
+    /// By tunnel.
+    const std::map<std::string, Stations>& stations() const { return stations_; }
     Registrar& registrar() { return registrar_; }
     const Registrar& registrar() const { return registrar_; }
 
 private:
     struct Database {
-        std::shared_ptr<const config::Tunnel> settings;
-
+        LocalTunnel tunnel;
+        /// Those that we answer for. The map server does for stations and segments.
         std::map<wire::Eid, wire::MapRecord> records;
     };
 
     Database build(Context& context, const LocalTunnel& tunnel) const;
 
+    void follow(Context& context, const std::string& tunnel, const Stations::Changes& changes);
+
     std::map<std::string, Database> databases_;
+    std::map<std::string, Stations> stations_;
     /// By instance, and by each address in `local` or else by none.
     std::multimap<std::pair<wire::Iid, std::optional<wire::IpAddress>>, const Database*> entrances_;
     /// A tunnel for each address in a `local`, and under none for those without.

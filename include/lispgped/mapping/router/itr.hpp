@@ -4,8 +4,9 @@
 #include <optional>
 #include <vector>
 
-#include "lispgped/mapping/router/etr.hpp"
+#include "lispgped/mapping/router/local_tunnel.hpp"
 #include "lispgped/mapping/router/map_cache.hpp"
+#include "lispgped/mapping/router/segments.hpp"
 
 namespace lispgped::mapping {
 
@@ -43,6 +44,8 @@ public:
     void doubt(Context& context, const wire::Eid& eid);
     /// Asks again for what a Solicit-Map-Request names, if it is cached. Nothing in one is believed.
     void on_solicit(Context& context, const wire::Eid& eid);
+    /// Takes in what a map server has told unasked, and signed.
+    void on_news(Context& context, const wire::IpAddress& server, const wire::MapRecord& record);
     /// False if the nonce is not one of this tunnel's.
     bool on_reply(Context& context, const Arrival& arrival, const wire::MapReply& reply);
 
@@ -64,9 +67,12 @@ private:
     void continue_lookup(Context& context, const wire::Eid& subject);
     void transmit(Context& context, Lookup& lookup);
     void close(const wire::Eid& subject);
+    bool learn(Context& context, const wire::IpAddress& teller, const wire::MapRecord& record,
+               const wire::Eid& host, Time asked_at);
 
     LocalTunnel tunnel_;
     MapCache cache_;
+    Segments segments_;
     std::map<wire::Eid, Lookup> lookups_;
     std::size_t open_lookups_ = 0;
     std::map<std::uint64_t, wire::Eid> awaited_;

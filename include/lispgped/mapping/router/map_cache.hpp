@@ -14,8 +14,6 @@ namespace lispgped::mapping {
 /// The records that one tunnel has learned. Bounded: negative records make room before positive ones.
 class MapCache {
 public:
-    static constexpr std::size_t max_locators = 32;
-
     struct Entry {
         wire::MapRecord record;
         /// An address in the prefix, which a refresh asks for.
@@ -45,11 +43,11 @@ public:
 
     const Entry* find(const wire::Eid& host) const;
     const std::map<wire::Eid, Entry>& entries() const { return entries_; }
-    /// None for an entry that has gone.
-    using Changes = std::vector<std::pair<wire::Eid, std::optional<forward::Mapping>>>;
+    /// Until when it may hold the record of a relayed site.
+    Time relayed_until() const { return relayed_until_; }
     bool has_changes() const { return !changed_.empty(); }
     /// Those since the last call.
-    Changes take_changes();
+    forward::MappingChanges take_changes();
 
 private:
     /// Erases it, with all that contains it.
@@ -60,6 +58,7 @@ private:
     Interval supersede(const wire::Eid& eid, const wire::Eid& host);
 
     std::size_t limit_ = 0;
+    Time relayed_until_;
     std::map<wire::Eid, Entry> entries_;
     Schedule<wire::Eid> review_;
     // In the order in which they would expire.

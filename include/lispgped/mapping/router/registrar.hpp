@@ -24,6 +24,13 @@ public:
         std::vector<wire::IpAddress> sources;
         Interval interval{};
         forward::Domain domain;
+        bool merges = true;
+        /// It goes with our xTR-ID.
+        bool names_us = false;
+        /// It has appeared behind a tap. However many do, the other records keep their pace.
+        bool is_station = false;
+        /// Of a tunnel behind NAT: the relay to send it through.
+        std::optional<wire::IpAddress> relay;
         bool operator==(const Wish&) const = default;
     };
     struct Task {
@@ -42,24 +49,46 @@ public:
 
     /// Registers at once what is new or changed, and withdraws what is gone.
     void configure(Context& context, const std::map<Key, Wish>& wishes);
+    void wish(Context& context, const Key& key, const Wish& wish);
+    void withdraw(Context& context, const Key& key);
+    /// Until then a relay carries our traffic, and must soon know us again if it restarts.
+    void hurry(Context& context, Time until);
     /// Cuts short the wait of those that have gone unanswered, when there is reason to think they might not.
     void retry(Context& context);
 
-    void on_notify(Context& context, const Arrival& arrival, const wire::Registration& notify);
+    /// For one that tells of a move or of a segment's members, returns the wish by which we are in that
+    /// segment.
+    const Wish* on_notify(Context& context, const Arrival& arrival, const wire::Registration& notify);
 
     void advance(Context& context);
-    Time deadline() const { return std::max(due_.next(), pace_.next()); }
+    Time deadline() const { return std::min(configured_.next(), stations_.next()); }
     const std::map<Key, Task>& tasks() const { return tasks_; }
+    /// Those that a map server has not confirmed for some seconds.
+    const std::set<Key>& overdue() const { return overdue_; }
 
 private:
+    struct Queue {
+        Schedule<Key> due;
+        Pace pace{1000, 64};
+
+        Time next() const { return std::max(due.next(), pace.next()); }
+    };
+
+    void schedule(const Key& key, Time due);
+    Interval interval_of(const Wish& wish, Time now) const;
     void transmit(Context& context, const Key& key);
     void confirm(Context& context, const Key& key);
     void forget(const Key& key);
+    const Wish* signer_of(const Arrival& arrival, const wire::Registration& notify, bool& has_tried) const;
+    bool is_news(Context& context, const Arrival& arrival, const wire::Registration& notify);
 
     std::map<Key, Task> tasks_;
     std::map<std::uint64_t, Key> awaited_;
-    Schedule<Key> due_;
-    Pace pace_{1000, 64};
+    std::set<Key> overdue_;
+    Queue configured_, stations_;
+    Time hurries_until_;
+    /// By map server, the nonce of its last news for our xTR-ID.
+    std::map<wire::IpAddress, std::uint64_t> last_news_;
 };
 
 }  // namespace lispgped::mapping

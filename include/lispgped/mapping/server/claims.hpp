@@ -5,7 +5,20 @@
 // What routers have registered for one EID, and the answer that comes of it.
 namespace lispgped::mapping {
 
-inline constexpr std::size_t max_registered_locators = 32;
+/// How a router signs, so that we can sign alike.
+struct Signing {
+    /// See fingerprint().
+    std::uint32_t key = 0;
+    std::uint8_t key_id = 0, algorithm = 0, length = 0;
+};
+
+/// The way to a router behind NAT.
+struct NatWay {
+    wire::Endpoint outside;
+    /// The inner addresses of its Map-Register: its private one, and the one that it knows us by.
+    wire::IpAddress inside, server;
+    bool operator==(const NatWay&) const = default;
+};
 
 /// One router's registration of one EID.
 struct Claim {
@@ -19,6 +32,16 @@ struct Claim {
     bool proxy_reply = false;
     bool merge = false;
     Time expires;
+    Signing signing;
+    /// A MAC address that may move: the router that saw it last has it alone.
+    bool is_station = false;
+    /// It came through our relay, by this way. Bindings has the present one.
+    std::optional<NatWay> nat;
+    /// Rises strictly from one such claim to the next.
+    Time nat_heard_at;
+
+    /// Whether RouterWatch is to probe its router, if the site has another for the EID.
+    bool is_watched() const { return !is_station && !nat && !record.eid.is_segment(); }
 };
 
 /// Oldest first. The site of the last is in force. Another's take over if it is withdrawn, so that the two

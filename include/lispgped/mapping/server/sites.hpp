@@ -32,6 +32,7 @@ public:
         /// For each record.
         std::vector<const config::Site*> sites;
         const config::Secret* key = nullptr;
+        std::uint32_t key_fingerprint = 0;
         /// If the key vouches for it.
         std::optional<wire::XtrIdentity> identity;
     };
@@ -39,6 +40,10 @@ public:
     /// Who sent this Map-Register. None, with the refusal counted, if it is not to be obeyed.
     std::optional<Admitted> admit(Context& context, const Arrival& arrival,
                                   const wire::Registration& message);
+    /// The key that signed this Info-Request. Null, with the refusal counted, if it is not to be answered.
+    const config::Secret* admit(Context& context, const Arrival& arrival, const wire::NatInfo& request) const;
+    /// Null if the site no longer has it.
+    const config::Secret* key_of(const std::string& site, std::uint32_t key_fingerprint) const;
     void restore(Context& context, const Memo& memo);
 
     bool allows(const std::string& site, const wire::Eid& eid) const;

@@ -20,10 +20,13 @@ public:
     Eid(Iid iid, const Prefix& prefix);
     Eid(Iid iid, const IpAddress& address) : Eid(iid, Prefix::host(address)) {}
     Eid(Iid iid, MacAddress address);
+    /// What all sites of an Ethernet segment register: its broadcast group.
+    static Eid segment(Iid iid) { return {iid, broadcast_mac}; }
 
     Iid iid() const { return iid_; }
     Kind kind() const { return kind_; }
     bool is_mac() const { return kind_ == Kind::mac; }
+    bool is_segment() const { return *this == segment(iid_); }
     unsigned length() const { return length_; }
     /// The length of a host's EID of this kind.
     unsigned bits() const;

@@ -11,7 +11,7 @@
 #include "lispgped/wire/bytes.hpp"
 #include "lispgped/wire/control/eid.hpp"
 
-// The control messages of RFC 9301 §5.
+// The control messages of RFC 9301 §5, and those of draft-ermagan-lisp-nat-traversal-19 §4.
 namespace lispgped::wire {
 
 enum class ControlType : std::uint8_t {
@@ -20,6 +20,7 @@ enum class ControlType : std::uint8_t {
     map_register = 3,
     map_notify = 4,
     map_notify_ack = 5,
+    nat_info = 7,
     encapsulated = 8,
 };
 
@@ -77,6 +78,7 @@ struct MapRecord {
     MapAction action = MapAction::no_action;
     bool authoritative = false;
     std::uint16_t version = 0;
+    /// A segment's are the entries of its replication list, which travel in one locator.
     std::vector<LocatorRecord> locators;
     /// A MAC address is spelt as AFI 6, and not as 16389.
     bool mac_as_ieee802 = false;
@@ -143,19 +145,44 @@ struct Registration {
     PassedOver passed_over;
 };
 
+/// Info-Request and Info-Reply. The authentication data lies where a Registration has it.
+struct NatInfo {
+    /// What the map server saw of the request, and offers.
+    struct Reply {
+        Endpoint router, server;
+        std::vector<IpAddress> relays;
+    };
+
+    std::uint64_t nonce = 0;
+    std::uint8_t key_id = 0;
+    std::uint8_t algorithm = 0;
+    std::uint16_t authentication_length = 0;
+    std::uint32_t ttl_minutes = 0;
+    Eid eid;
+    std::optional<Reply> reply;
+};
+
 /// An Encapsulated Control Message. The endpoints are those of the inner headers.
 struct EncapsulatedControl {
     Endpoint source;
     Endpoint destination;
     /// Points into the parsed datagram. Never another encapsulated message.
     Bytes message;
+    /// To encode: the R bit.
+    bool is_for_relay = false;
 };
 
-using ControlMessage = std::variant<ControlError, MapRequest, MapReply, Registration, EncapsulatedControl>;
+/// A data packet in this instance holds a control message, in IP and UDP, from a relay.
+inline constexpr Iid control_instance{0xffffff};
+
+using ControlMessage =
+    std::variant<ControlError, MapRequest, MapReply, Registration, EncapsulatedControl, NatInfo>;
 
 /// Reads a UDP payload. A record that we cannot read is an error only if there is no other.
 /// Octets after the message are ignored. Memory used is bounded by the input's size.
 ControlMessage parse_control(Bytes datagram);
+/// Reads a data packet of the control_instance. Gives an EncapsulatedControl, or an error.
+ControlMessage parse_data_control(Bytes datagram);
 
 // Each list holds at most 255 items.
 std::vector<std::uint8_t> encode(const MapRequest& request);
@@ -163,6 +190,8 @@ std::vector<std::uint8_t> encode(const MapReply& reply);
 std::vector<std::uint8_t> encode(const Registration& registration);
 /// The two endpoints are of one family.
 std::vector<std::uint8_t> encode(const EncapsulatedControl& encapsulated);
+std::vector<std::uint8_t> encode_data_control(const EncapsulatedControl& encapsulated);
+std::vector<std::uint8_t> encode(const NatInfo& info);
 /// A message of this type that repeats one that was parsed from `octets`, as it was spelt (§5.7).
 std::vector<std::uint8_t> encode_echo(ControlType type, const Registration& message, Bytes octets);
 std::size_t encoded_size(const MapRecord& record);

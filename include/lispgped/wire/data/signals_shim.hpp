@@ -2,7 +2,7 @@
 
 #include "lispgped/wire/data/shim.hpp"
 
-// Our own shim for what RFC 9305 takes out of the header: N, E, V and their fields. docs/mapping.md has the
+// Our own shim for what RFC 9305 takes out of the header: N, E, V and their fields. docs/failover.md has the
 // layout.
 namespace lispgped::wire {
 
