@@ -71,10 +71,10 @@ configuration.
 	secret. The connections use a shared key unless *--certificates* is given,
 	and our address as our identity unless *--id* is.
 
-*demo* [*mapping*]
+*demo* [*mapping*|*anywhere*]
 	Build sites in throwaway namespaces, pass real traffic between them, and
 	leave nothing behind. With *mapping*, they find each other through a map
-	server.
+	server. With *anywhere*, they share an Ethernet from behind NAT.
 
 # OPTIONS
 

@@ -83,7 +83,7 @@ _lispgped() {
     probe:2) _lispgped_names "${given[1]}" ;;
     decode:1) _lispgped_files ;;
     export:1) _lispgped_offer swanctl nftables ;;
-    demo:1) _lispgped_offer mapping ;;
+    demo:1) _lispgped_offer mapping anywhere ;;
     esac
 }
 

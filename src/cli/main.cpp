@@ -213,8 +213,9 @@ Action declare_export(CLI::App& verb, Arguments& given) {
 }
 
 Action declare_demo(CLI::App& verb, Arguments& given) {
-    add_word(verb, "SCENARIO", given.scenario, "mapping: sites that find each other through a map server")
-        ->check(one_of({"mapping"}));
+    add_word(verb, "SCENARIO", given.scenario,
+             "mapping: sites that find each other through a map server; anywhere: one Ethernet across NAT")
+        ->check(one_of({"mapping", "anywhere"}));
     return [&] { return demo(given.scenario); };
 }
 

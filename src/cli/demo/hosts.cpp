@@ -46,6 +46,19 @@ private:
     host::Descriptor home_ = current_namespace();
 };
 
+/// Moves the calling thread into a new namespace, which is cabled to the switch of its present one.
+host::Descriptor step_behind_switch(const std::string& port) {
+    host::Descriptor made;
+    {
+        const Homecoming homecoming;
+        checked(unshare(CLONE_NEWNET), "make a network namespace");
+        made = current_namespace();
+    }
+    add_cable(port, made.get());
+    checked(setns(made.get(), CLONE_NEWNET), "enter a network namespace");
+    return made;
+}
+
 void become_root_of_a_user_namespace() {
     const auto user = geteuid();
     const auto group = getegid();
@@ -81,18 +94,18 @@ void isolate() {
     add_switch();
 }
 
-Host::Host(std::string name, const std::string& rloc, const std::string& configuration)
+Host::Host(std::string name, const std::string& rloc, const std::string& configuration, Place place)
     : name_(std::move(name)) {
     {
         const Homecoming homecoming;
-        checked(unshare(CLONE_NEWNET), "make a network namespace");
-        namespace_ = current_namespace();
-    }
-    add_cable(name_, namespace_.get());
-    {
-        const Homecoming homecoming;
-        checked(setns(namespace_.get(), CLONE_NEWNET), "enter a network namespace");
+        namespace_ = step_behind_switch(name_);
         configure_underlay(rloc);
+        if (place == Place::behind_nat) {
+            write_text("/proc/sys/net/ipv4/ip_forward", "1");
+            become_nat();
+            nat_namespace_ = std::exchange(namespace_, step_behind_switch(name_));
+            configure_private_underlay();
+        }
     }
     write_configuration(configuration);
     start();

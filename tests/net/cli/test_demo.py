@@ -87,6 +87,14 @@ def test_mapped_sites_find_each_other_and_follow_a_move(host):
 
 
 @pytest.mark.slow
+def test_sites_join_one_ethernet_from_behind_nat(host):
+    with host.entered():
+        done = run_cli("demo", "anywhere", check=True, env={**os.environ, "PATH": "/nonexistent"})
+    assert "green is behind NAT as 192.0.2.1, and relayed by 192.0.2.10" in done.stdout
+    assert len(re.findall(r"ok +TCP .* intact", done.stdout)) == 2
+
+
+@pytest.mark.slow
 def test_needs_no_root_where_tun_is_open_to_all(lab, host):
     done = as_nobody(lab, host, 666)
     assert done.returncode == 0, done.stderr

@@ -32,8 +32,11 @@ class Host {
 public:
     static constexpr const char* underlay_device = "underlay";
 
-    /// Returns once the daemon is ready. `rloc` is in a /24.
-    Host(std::string name, const std::string& rloc, const std::string& configuration);
+    enum class Place : std::uint8_t { on_switch, behind_nat };
+
+    /// Returns once the daemon is ready. `rloc` is in a /24; behind NAT it is the NAT's.
+    Host(std::string name, const std::string& rloc, const std::string& configuration,
+         Place place = Place::on_switch);
     Host(const Host&) = delete;
     Host& operator=(const Host&) = delete;
     ~Host();
@@ -58,16 +61,21 @@ private:
     void start();
 
     std::string name_;
-    host::Descriptor namespace_;
+    host::Descriptor namespace_, nat_namespace_;
     pid_t daemon_ = 0;
 };
 
 // The underlay, in the calling thread's network namespace.
 
+/// Hosts are cabled to it.
 void add_switch();
 /// A veth pair from the switch to a device called Host::underlay_device in the other namespace.
 void add_cable(const std::string& port, int other_namespace);
 /// Brings up loopback, and Host::underlay_device with this address.
 void configure_underlay(const std::string& rloc);
+/// Makes the namespace a home's router, whose switch is private and whose NAT picks ports at random.
+void become_nat();
+/// For a host on that switch.
+void configure_private_underlay();
 
 }  // namespace lispgped::cli::demos
