@@ -17,7 +17,8 @@ packages_for() {
     clang="clang-16 libclang-rt-16-dev"
     lint="procps clang-format-16 clang-tidy-16 flake8 mypy shellcheck"
     net="python3 python3-jsonschema python3-pytest python3-pytest-timeout python3-pytest-xdist python3-scapy
-         python3-yaml ethtool iproute2 iptables iputils-ping mount nftables procps tcpdump util-linux"
+         python3-yaml busybox conntrack dnsmasq-base ethtool iproute2 iptables iputils-ping mount nftables
+         procps tcpdump util-linux"
     # BIRD's libraries; BIRD itself is unpacked below, and the guest's programs by scripts/guest/unpack.
     bird="libtinfo6 $(by_release "libreadline8 libssh-gcrypt-4" "libreadline8t64 libssh-4")"
     guest="qemu-system-x86 xz-utils"
