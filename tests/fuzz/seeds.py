@@ -73,6 +73,10 @@ def data_packets():
     yield 7, lisp(0x0c, 3, 2) + bytes(frame(7, 1) / bytes(20))
     yield 2, lisp(0x0c, 4, 4) + NSH
     yield from grouped_packets()
+    for sender, other in (2, 3), (3, 2):
+        yield sender, lisp(0x0c, 0x80, 9) + group(1, 10) + bytes(ip_headers(sender, other)[0] / UDP())
+        for destination in other, 7:
+            yield sender, lisp(0x0c, 3, 9) + bytes(frame(sender, destination) / ARP(hwsrc=frame(2, 1).src))
 
 
 def datagram_seeds():
@@ -150,8 +154,38 @@ def control_messages():
     yield 9, struct.pack("!IQBBH", 0x40000001, 0, 0, 2, 32) + bytes(32) + ours
 
 
+def joining_messages():
+    """As control_messages(), with the flags for control.cpp: stations, segments and NAT traversal."""
+    def signed(word, body):
+        return struct.pack("!IQBBH", word, 11, 0, 2, 32) + bytes(32) + body
+
+    def map_record(eid, locator, flags=1):
+        return struct.pack("!IBBHH", 10, 1, 48, 0, 0) + eid + struct.pack("!IH", 0x0164ff00, flags) + locator
+
+    def segment(iid):
+        return lcaf(9, struct.pack("!II", iid, 48) + b"\0\6" + bytes(6) + b"\0\6" + b"\xff" * 6)
+
+    def station(iid):
+        return lcaf(2, struct.pack("!I", iid) + bytes.fromhex("0006 020000000009"))
+
+    for sender, how, at in (2, 7, "192.0.2.1"), (3, 3, "192.0.2.3"), (4, 3, "192.0.2.4"):
+        members = lcaf(1, lcaf(13, b"\0\0\0\x80" + address(at) + b"\0\x11name\0"))
+        identity = bytes([sender]) * 24
+        yield sender, how, signed(0x3a000501, map_record(segment(9), members) + identity)
+        yield sender, how, signed(0x3a000101, map_record(station(9), address(at)) + identity)
+        yield sender, 3, signed(0x50000001, map_record(station(9), address(at)))
+        for notify_how in 2, 14:
+            yield 9, notify_how, signed(0x40000002, map_record(segment(8), members)
+                                        + map_record(station(8), address(at)))
+    yield 2, 3, signed(0x70000000, struct.pack("!IH", 0, 48) + segment(9) + bytes(2))
+    seen = struct.pack("!HH", 4342, 999) + address("192.0.2.7") + address("192.0.2.9") + bytes(2)
+    offer = lcaf(7, seen + address("192.0.2.9"))
+    yield 9, 3, signed(0x78000000, struct.pack("!IH", 5, 48) + segment(8) + offer)
+
+
 def control_seeds():
     records = [record(sender - 2, 3, message) for sender, message in control_messages()]
+    records += [record(sender - 2, how, message) for sender, how, message in joining_messages()]
     return [*records, b"".join(records)]
 
 
@@ -165,7 +199,8 @@ def state_seeds():
              + address("192.0.2.2"))
     claims = b"".join(
         string(b"paris") + address(sender) + address("192.0.2.1") + bytes(4) + string(reply) + soon + flags
-        for sender, flags in [("192.0.2.2", b"\2"), ("192.0.2.3", b"\7" + bytes(24))])
+        for sender, flags in [("192.0.2.2", b"\2" + bytes(7)), ("192.0.2.3", b"\7" + bytes(31)),
+                              ("192.0.2.4", b"\x15" + bytes(9) + address("10.0.0.2") * 2 + soon + bytes(24))])
     entries = [
         b"\1",
         bytes(8) + soon, b"\2" + string(b"paris") + bytes(5), soon, b"\3" + eid + b"\x10", claims,
@@ -177,7 +212,8 @@ def state_seeds():
 
 def decode_seeds():
     packets = [UDP(dport=4341, sport=50000) / payload for _, payload in data_packets()]
-    packets += [UDP(dport=4342, sport=4342) / message for _, message in control_messages()]
+    packets += [UDP(dport=4342, sport=4342) / message
+                for *_, message in (*control_messages(), *joining_messages())]
     for index, packet in enumerate(packets):
         yield record(0, 0, frame(1, 2) / Dot1Q() / ip_headers(1, 2)[index % 2] / packet)
     raw = bytes(ip_headers(1, 2)[0] / packets[0])

@@ -67,8 +67,14 @@ tunnels:
       db: {id: 20, macs: 02:00:00:00:00:04, accept: []}
     peers:
       gpe: {rlocs: [192.0.2.2, 2001:db8::2]}
+  joining:
+    mode: tap
+    iid: 8
+    mapping: {servers: {address: 192.0.2.9, key: fuzz}, register-stations: true, nat-traversal: true}
 map-server:
+  relay: {address: 192.0.2.1}
   sites:
+    lan: {key: fuzz, iid: 9, macs: any, mac-limit: 2, prefixes: 10.0.0.0/8, replay-check: false}
     paris: {key: fuzz, iid: 1, prefixes: [10.2.0.0/16, fd00:2::/32], macs: 02:00:00:00:00:02}
     oslo: {key: fuzz, prefixes: 0.0.0.0/0, replay-check: false}
 )";
@@ -86,13 +92,33 @@ std::shared_ptr<const forward::Tables> build_tables(const config::Shared& settin
         forward::TableBuilder(1, 0, std::move(surroundings)).build(settings, news, {}, start_time));
 }
 
+wire::Eid key_of(wire::Iid iid, const config::Eid& eid) {
+    return std::visit([&](const auto& address) { return wire::Eid{iid, address}; }, eid);
+}
+
 forward::TableBuilder::Cache learned(std::uint32_t iid, const config::Eid& eid, bool gpe) {
     const forward::Mapping mapping{.iid = wire::Iid{iid},
                                    .eid = eid,
                                    .locators = {{.address = remote_address(5), .gpe = gpe}},
                                    .version = 5,
                                    .used = std::make_shared<std::atomic<bool>>()};
-    return {{wire::Eid{}, mapping}};
+    return {{key_of(mapping.iid, eid), mapping}};
+}
+
+/// At the relay, in IID 9: 192.0.2.2 is a NAT, and 192.0.2.3 a public site.
+forward::Tidings registrations() {
+    const wire::Iid iid{9};
+    const forward::MappedLocator nat{.address = remote_address(0), .gpe = true, .nat_port = 40000},
+        open{.address = remote_address(1)};
+    forward::Tidings news{.nat = {{"joining", {forward::NatStatus::State::unanswered}}}};
+    const auto add = [&](const config::Eid& eid, std::vector<forward::MappedLocator> locators) {
+        news.registrations.emplace_back(key_of(iid, eid), forward::Mapping{iid, eid, std::move(locators)});
+    };
+    add(*wire::Prefix::parse("10.2.0.0/16"), {nat});
+    add(*wire::Prefix::parse("10.3.0.0/16"), {open});
+    add(wire::MacAddress{0x020000000002}, {nat});
+    add(wire::broadcast_mac, {nat, {.address = open.address, .gpe = true}});
+    return news;
 }
 
 /// Copying is what lets the sanitizer see a span that reaches too far.
@@ -119,10 +145,11 @@ const config::Shared& site_settings() {
 }
 
 std::shared_ptr<const forward::Tables> site_tables() {
-    return build_tables(site_settings(),
-                        {{{"ip", learned(1, *wire::Prefix::parse("10.7.0.0/16"), false)},
-                          {"grouped", learned(5, *wire::Prefix::parse("10.7.0.0/16"), true)},
-                          {"ethernet", learned(2, wire::MacAddress{0x020000000007}, true)}}});
+    forward::TableBuilder::News news{{{"ip", learned(1, *wire::Prefix::parse("10.7.0.0/16"), false)},
+                                      {"grouped", learned(5, *wire::Prefix::parse("10.7.0.0/16"), true)},
+                                      {"ethernet", learned(2, wire::MacAddress{0x020000000007}, true)}}};
+    news.add(registrations());
+    return build_tables(site_settings(), news);
 }
 
 std::shared_ptr<const forward::Tables> tables_of(const config::Shared& settings) {
@@ -171,6 +198,7 @@ void Worker::send(forward::SendBatch& batch) {
         require(train->count <= forward::SendBatch::max_train_count, "a train fits one send");
         for (const auto* datagram = train->first; datagram != nullptr; datagram = datagram->next) {
             const auto size = gathered(std::array{datagram->head, datagram->body}).size();
+
             require(size > wire::lisp_header_size, "a datagram has a payload");
             require(datagram->next == nullptr ? size <= train->first->size() : size == train->first->size(),
                     "only the last datagram of a train is shorter");
