@@ -4,6 +4,7 @@ import time
 
 import lisp_control as lc
 from harness import Lab, scale, wait_until
+from joining import anywhere
 
 from large import started
 from measures import peak_mib, timed
@@ -56,6 +57,34 @@ def outage(hosts, daemon, victim):
             mended = time.monotonic()
         time.sleep(0.01)
     return {"s": mended - began, "packets lost": lost}
+
+
+def station_moves():
+    """A station moves between sites 3 and 4, while site 2 and the site that it left send to it."""
+    station = "02:00:00:00:00:99"
+    with Lab() as lab:
+        hosts = dict(enumerate(lab.lan(4), 1))
+        lab.daemon(hosts[1], anywhere.server())
+        daemons = {n: lab.daemon(hosts[n], anywhere.tap(n)) for n in (2, 3, 4)}
+        ports = {n: hosts[n].port("lan") for n in daemons}
+
+        def arrives(sender, place):
+            stamp = time.monotonic_ns().to_bytes(8, "big")
+            ports[sender].send(anywhere.frame(f"02:00:00:00:00:0{sender}", station, stamp))
+            time.sleep(0.002)
+            return any(stamp in each for each in ports[place].drain())
+
+        def move(old, new):
+            ports[new].send(anywhere.frame(station))
+            wait_until(lambda: arrives(2, new) and arrives(old, new), "the move to be followed")
+
+        move(3, 4)
+        # Sooner after a lookup is the harder case. A fourth departure would count as flapping.
+        for old, new, rest in (4, 3, 2), (3, 4, 0.01), (4, 3, 0.1), (3, 4, 0.01), (4, 3, 2):
+            wait_until(lambda: arrives(2, old)
+                       and lc.mappings(daemons[2], "cache", eid=station, state="mapped"))
+            time.sleep(rest)
+            yield {"s": timed(lambda: move(old, new))}
 
 
 def eid(site, number):

@@ -4,8 +4,10 @@ import ipaddress
 import re
 import subprocess
 
+import lisp_control as lc
 from harness import Namespace, wait_until
 from harness.fast_path import ON, assert_fast
+from joining import anywhere
 
 # Fits a 1500-octet underlay with the longest headers measured here, IPv6's.
 MTU = 1440
@@ -134,6 +136,22 @@ def lispgped_ipv6(lab, fast=False):
 def lispgped_tap(lab):
     return joined(lab, "veth", tunnel(f"{NEAR}/8", "192.0.2.2", None, mode="tap"),
                   tunnel(f"{FAR}/8", "192.0.2.1", None, mode="tap"))
+
+
+def lispgped_behind_nat(lab, is_relayed):
+    """Both ways cross one NAT and one switch. The direct one has a port mapped by hand."""
+    hub, router, far = lab.lan(3)
+    near = anywhere.behind_nat(lab, router)
+    if not is_relayed:
+        router.nft("table ip home { chain mapped { type nat hook prerouting priority -100; "
+                   f'iifname "u" udp dport 4341 dnat to {anywhere.PRIVATE}; }}; }}')
+        configs = [tunnel(f"{NEAR}/32", "192.0.2.3", FAR_NETWORK),
+                   tunnel(f"{FAR}/32", "192.0.2.2", f"{NEAR}/32")]
+    else:
+        sites = {"near": lc.site(1), "far": lc.site(64)}
+        lab.daemon(hub, {"map-server": {"sites": sites, "relay": {"address": anywhere.SERVER}}})
+        configs = [anywhere.tun(n, tunnel={"mtu": MTU}, **{"advertise-gpe": True}) for n in (1, 64)]
+    return Path(near, far, FAR, tuple(map(lab.daemon, (near, far), configs))).checked()
 
 
 def many_peers(count):
