@@ -30,7 +30,9 @@ install(FILES etc/wireshark/lispgpe.lua DESTINATION ${CMAKE_INSTALL_LIBDIR}/wire
 
 file(GLOB examples CONFIGURE_DEPENDS etc/*.yaml etc/*.conf)
 install(FILES ${examples} DESTINATION ${CMAKE_INSTALL_DOCDIR}/examples)
-install(FILES README.md TYPE DOC)
+# The manual's links lead to ../etc.
+file(CREATE_LINK examples ${PROJECT_BINARY_DIR}/etc SYMBOLIC)
+install(FILES ${PROJECT_BINARY_DIR}/etc README.md TYPE DOC)
 install(DIRECTORY docs TYPE DOC PATTERN man EXCLUDE)
 
 find_program(SCDOC scdoc)
