@@ -87,9 +87,7 @@ void configure_private_underlay() {
                                 .rtm_table = RT_TABLE_MAIN,
                                 .rtm_protocol = RTPROT_STATIC,
                                 .rtm_type = RTN_UNICAST});
-    std::array<std::uint8_t, 4> gateway{};
-    wire::IpAddress::parse(private_gateway).value().write(gateway);
-    request.put(RTA_GATEWAY, gateway);
+    request.put_address(RTA_GATEWAY, wire::IpAddress::parse(private_gateway).value());
     host::Netlink().demand(request, "add a default route");
 }
 

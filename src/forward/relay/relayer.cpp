@@ -85,10 +85,12 @@ void Relayer::retry_held() {
 }
 
 void Relayer::conclude(const Passage& passage, const Arrival& arrival, wire::Bytes datagram) {
-    const auto drop = passage.is_needless ? std::nullopt : passage.drop;
-    if (drop) context_.counters.count(*drop);
-    if (context_.observer != nullptr)
-        context_.observer->observe(observation_of(arrival, datagram, drop, context_.now));
+    const bool is_lost = passage.drop && !passage.is_needless;
+    if (is_lost) context_.counters.count(*passage.drop);
+    if (context_.observer == nullptr) return;
+    Observation seen = observation_of(arrival, datagram, passage.drop, context_.now);
+    if (!is_lost) seen.drop.reset();
+    context_.observer->observe(seen);
 }
 
 void Relayer::send_on(const Passage& passage, const Arrival& arrival, wire::Bytes datagram) {
