@@ -3,6 +3,9 @@
 #include <fmt/core.h>
 #include <nlohmann/json.hpp>
 
+#include <algorithm>
+#include <iterator>
+#include <span>
 #include <unordered_map>
 #include <unordered_set>
 
@@ -75,8 +78,13 @@ public:
 
     /// Tunnels, peers or sites, paired by name. Their order in the file has no meaning.
     template <typename Named, typename Compare>
-    void compare_named(const std::string& path, const std::vector<Named>& before,
-                       const std::vector<Named>& after, Compare compare_pair) {
+    void compare_named(const std::string& path, const std::vector<Named>& all_before,
+                       const std::vector<Named>& all_after, Compare compare_pair) {
+        // An edit leaves most of a long list where it was.
+        const auto [old_first, new_first] = std::ranges::mismatch(all_before, all_after);
+        const auto [old_last, new_last] = std::mismatch(all_before.rbegin(), std::reverse_iterator(old_first),
+                                                        all_after.rbegin(), std::reverse_iterator(new_first));
+        const std::span<const Named> before(old_first, old_last.base()), after(new_first, new_last.base());
         std::unordered_map<std::string_view, const Named*> unmatched(before.size());
         for (const auto& old : before) unmatched.emplace(part_of(old).name, &old);
         for (const auto& now : after) {

@@ -13,6 +13,8 @@ PrefixTable::PrefixTable(std::vector<Entry> entries) : entries_(std::move(entrie
 
 PrefixTable::Ranges PrefixTable::flatten(wire::Family family) const {
     Ranges flat;
+    const auto family_of = [](const Entry& entry) { return entry.prefix.address.family(); };
+    flat.ranges.reserve(1 + 2 * std::ranges::count(entries_, family, family_of));
     const auto start_range = [&](Key start, std::uint32_t entry) {
         if (flat.ranges.back().start() == start) flat.ranges.pop_back();
         flat.ranges.push_back({static_cast<std::uint64_t>(start >> 64), static_cast<std::uint64_t>(start),
@@ -39,7 +41,7 @@ PrefixTable::Ranges PrefixTable::flatten(wire::Family family) const {
         open.push_back({entry, start | (prefix.length == 128 ? 0 : ~Key{0} >> prefix.length)});
     }
     close_before(~Key{0});
-    flat.ranges.shrink_to_fit();
+    if (flat.ranges.size() < flat.ranges.capacity() / 4 * 3) flat.ranges.shrink_to_fit();
     build_index(flat);
     return flat;
 }
@@ -49,6 +51,7 @@ void PrefixTable::build_index(Ranges& family) {
     family.base = ranges[std::min<std::size_t>(1, ranges.size() - 1)].start();
     const Key extent = ranges.back().start() - family.base;
     while (extent >> family.shift >= 2 * ranges.size()) ++family.shift;
+    family.index.reserve(static_cast<std::size_t>(extent >> family.shift) + 2);
     std::uint32_t range = 0;
     for (Key bucket = 0; bucket <= extent >> family.shift; ++bucket) {
         const Key lowest = family.base + (bucket << family.shift);
