@@ -73,6 +73,7 @@ def data_packets():
     yield 7, lisp(0x0c, 3, 2) + bytes(frame(7, 1) / bytes(20))
     yield 2, lisp(0x0c, 4, 4) + NSH
     yield from grouped_packets()
+    yield 2, bytes.fromhex("0c000400 00000900") + bytes(12)
     for sender, other in (2, 3), (3, 2):
         yield sender, lisp(0x0c, 0x80, 9) + group(1, 10) + bytes(ip_headers(sender, other)[0] / UDP())
         for destination in other, 7:

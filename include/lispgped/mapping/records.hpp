@@ -32,6 +32,11 @@ inline bool is_usable(const wire::LocatorRecord& locator) {
     return locator.address && locator.address->is_unicast() && locator.priority != 255;
 }
 
+/// See forward::DataPort.
+inline std::uint64_t port_token(const wire::XtrIdentity& router) {
+    return wire::load64(router.xtr_id, 0);
+}
+
 /// Whether its site is reached only through relays.
 bool is_relayed(const wire::MapRecord& record);
 

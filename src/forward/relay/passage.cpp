@@ -2,6 +2,7 @@
 
 #include "lispgped/forward/inbound/admit.hpp"
 #include "lispgped/forward/inbound/icmp_errors.hpp"
+#include "lispgped/forward/keepalive.hpp"
 
 namespace lispgped::forward {
 namespace {
@@ -19,29 +20,45 @@ std::optional<Drop> read_relayed_payload(wire::MutableBytes datagram, Payload& p
 }
 
 const Locator* router_of(const Peer* site, const Arrival& arrival) {
-    return site != nullptr ? site->locator_at(arrival.source.address) : nullptr;
+    const Locator* router = site != nullptr ? site->locator_at(arrival.source.address) : nullptr;
+    return router != nullptr && (!router->data_port || router->data_port->admits(arrival.source.port))
+               ? router
+               : nullptr;
 }
 
-// A NAT may give data another port than it gave the registration, so only the address can be checked.
 void find_ip_ends(const Directory& sites, const Arrival& arrival, Passage& passage) {
     passage.origin = router_of(sites.by_prefix(passage.payload.ip->source), arrival);
     if (const auto quoted = passage.origin == nullptr ? quoted_destination(passage.payload) : std::nullopt)
         passage.origin = router_of(sites.by_prefix(*quoted), arrival);
     passage.destination = sites.by_prefix(passage.payload.ip->destination);
     if (passage.origin != nullptr && passage.destination == nullptr)
-        passage.drop = passage.origin->is_behind_nat ? Drop::negative_mapping : Drop::not_relayed;
+        passage.drop = passage.origin->is_behind_nat() ? Drop::negative_mapping : Drop::not_relayed;
 }
 
 void find_frames_ends(const Directory& sites, const Arrival& arrival, Passage& passage) {
     const wire::EthernetHeader& frame = *passage.payload.ethernet;
     if (!frame.destination.is_group()) passage.destination = sites.by_station({{}, frame.destination});
     passage.origin = router_of(sites.by_station({{}, frame.source}), arrival);
-    if (passage.origin != nullptr) return;
-    // A station's first frame comes before its registration. Members are the first peers of their addresses.
-    const Peer* member = sites.by_rloc({arrival.source.address, 0});
-    if (member != nullptr && sites.eids[member - sites.peers.data()].is_segment())
-        passage.origin = router_of(member, arrival);
-    passage.is_origin_vague = true;
+    if (passage.origin != nullptr || sites.by_rloc({arrival.source.address, 0}) == nullptr) return;
+    // A station's first frame comes before its registration.
+    for (const auto& [index, vid] : sites.flood_list) {
+        const Locator* member = router_of(&sites.peers[index], arrival);
+        if (member == nullptr) continue;
+        passage.origin = member;
+        passage.is_origin_vague = !member->data_port || member->data_port->claimed.load(relaxed) == 0;
+        if (!passage.is_origin_vague) return;
+    }
+}
+
+// The claim may come before the registration that it goes with.
+void find_claimant(const Directory& sites, const Arrival& arrival, wire::Bytes claim, Passage& passage) {
+    const auto found = claim.size() == port_claim_size
+                           ? sites.data_ports.find(wire::load64(claim, port_token_at))
+                           : sites.data_ports.end();
+    const bool is_known = found != sites.data_ports.end() && found->second->address == arrival.source.address;
+    passage.claimed = is_known ? found->second.get() : nullptr;
+    passage.drop = Drop::not_relayed;
+    passage.is_needless = is_known;
 }
 
 }  // namespace
@@ -50,7 +67,7 @@ void find_frames_ends(const Directory& sites, const Arrival& arrival, Passage& p
 bool Passage::floods_to(const Locator& member) const {
     const bool may_be_origin = is_origin_vague ? member.endpoint.address == origin->endpoint.address
                                                : member.endpoint == origin->endpoint;
-    return !may_be_origin && (origin->is_behind_nat || member.is_behind_nat);
+    return !may_be_origin && (origin->is_behind_nat() || member.is_behind_nat());
 }
 
 Passage find_passage(const Relay& relay, const Arrival& arrival, wire::MutableBytes datagram) {
@@ -61,6 +78,10 @@ Passage find_passage(const Relay& relay, const Arrival& arrival, wire::MutableBy
         return {.drop = Drop::not_relayed, .is_needless = arrival.source.address == relay.address};
     if (arrival.zero_checksum) return {Drop::zero_checksum};
     Passage passage{.instance = &instance->second};
+    if (read_keepalive(datagram) == Keepalive::port_claim) {
+        find_claimant(*instance->second.learned, arrival, datagram, passage);
+        return passage;
+    }
     passage.drop = read_relayed_payload(datagram, passage.payload);
     if (passage.drop) return passage;
 
@@ -68,10 +89,10 @@ Passage find_passage(const Relay& relay, const Arrival& arrival, wire::MutableBy
     if (passage.origin == nullptr || arrival.ttl <= 1) passage.drop = Drop::not_relayed;
     if (passage.drop || passage.destination == nullptr) return passage;
     const std::vector<Locator>& targets = passage.destination->locators;
-    const bool is_to_nat = !targets.empty() && targets.front().is_behind_nat;
+    const bool is_to_nat = !targets.empty() && targets.front().is_behind_nat();
     const bool turns_back =
         is_to_nat && !passage.is_origin_vague && targets.front().endpoint == passage.origin->endpoint;
-    if (turns_back || (!is_to_nat && !passage.origin->is_behind_nat)) {
+    if (turns_back || (!is_to_nat && !passage.origin->is_behind_nat())) {
         passage.drop = turns_back ? Drop::no_route : Drop::not_relayed;
         passage.is_needless = passage.payload.ethernet.has_value();
     }

@@ -31,9 +31,7 @@ bool Relayer::relay_one(const Arrival& arrival, wire::MutableBytes datagram) {
     if (!passage.drop) send_on(passage, arrival, datagram);
     if (is_for_tunnel(passage, arrival, datagram)) return false;
     context_.counters.from_sockets.add();
-    const bool may_wait =
-        passage.drop == Drop::not_relayed && passage.origin == nullptr && !passage.is_needless;
-    if (!may_wait ||
+    if (!passage.may_wait() ||
         !held_.hold(wire::Prefix::host(arrival.source.address), arrival, datagram, context_.now.steady))
         conclude(passage, arrival, datagram);
     return true;
@@ -42,8 +40,9 @@ bool Relayer::relay_one(const Arrival& arrival, wire::MutableBytes datagram) {
 // A public site sends one copy of a flood to this address, for the relay and our tunnel both.
 bool Relayer::is_for_tunnel(const Passage& passage, const Arrival& arrival, wire::Bytes datagram) const {
     const bool is_settled =
-        !passage.drop && (passage.destination != nullptr || passage.origin->is_behind_nat);
-    return !is_settled && arrival.source.address != arrival.destination.address &&
+        !passage.drop && (passage.destination != nullptr || passage.origin->is_behind_nat());
+    return !is_settled && read_keepalive(datagram) != Keepalive::port_claim &&
+           arrival.source.address != arrival.destination.address &&
            datagram.size() >= wire::lisp_header_size &&
            entrance_for(*context_.tables, arrival, wire::read_iid(datagram)) != nullptr;
 }
@@ -56,7 +55,7 @@ bool Relayer::answer_echo(const Arrival& arrival, wire::MutableBytes datagram) {
     const auto instance = instances.find(wire::read_iid(datagram));
     const Peer* peer = instance != instances.end() ? instance->second.peer_at(arrival.source) : nullptr;
     const Locator* locator = peer != nullptr ? peer->locator_at(arrival.source.address) : nullptr;
-    if (locator == nullptr || !locator->is_behind_nat) return false;
+    if (locator == nullptr || !locator->is_behind_nat()) return false;
     Path back(arrival.source, arrival.destination.address, locator->path().reach);
     write_echo(instance->first, datagram, Keepalive::echo_reply);
     context_.counters.count(Event::keepalive_received);
@@ -76,7 +75,7 @@ void Relayer::retry_held() {
         context_.now.steady, [this](const Arrival& arrival, wire::MutableBytes datagram, bool last_chance) {
             const Passage passage = takes(arrival) ? find_passage(*context_.tables->relay, arrival, datagram)
                                                    : Passage{Drop::not_relayed};
-            if (passage.origin == nullptr && !last_chance) return false;
+            if (passage.may_wait() && !last_chance) return false;
             if (!passage.drop) send_on(passage, arrival, datagram);
             conclude(passage, arrival, datagram);
             return true;
@@ -85,6 +84,10 @@ void Relayer::retry_held() {
 }
 
 void Relayer::conclude(const Passage& passage, const Arrival& arrival, wire::Bytes datagram) {
+    if (passage.claimed != nullptr) {
+        passage.claimed->claimed.store(arrival.source.port, relaxed);
+        context_.counters.count(Event::keepalive_received);
+    }
     const bool is_lost = passage.drop && !passage.is_needless;
     if (is_lost) context_.counters.count(*passage.drop);
     if (context_.observer == nullptr) return;
@@ -124,7 +127,7 @@ void Relayer::send_to(const Peer& peer, const Passage& passage, const Arrival& a
         copy.body = passage.payload.bytes;
     }
     const bool from_control_port =
-        locator->is_behind_nat || locator->endpoint.address == arrival.destination.address;
+        locator->is_behind_nat() || locator->endpoint.address == arrival.destination.address;
     batch_.add({.tunnel = passage.instance,
                 .peer = &peer,
                 .locator = locator,

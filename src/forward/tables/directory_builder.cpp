@@ -34,6 +34,7 @@ DirectoryBuilder::DirectoryBuilder(const Tunnel& tunnel, const Tunnel* tunnel_be
                                    const Surroundings& surroundings, StateMaker& states)
     : tunnel_(tunnel),
       tunnel_before_(tunnel_before),
+      before_(before),
       surroundings_(surroundings),
       states_(states),
       last_treatment_(tunnel.treatment) {
@@ -91,6 +92,14 @@ void DirectoryBuilder::add_locator(Locator locator) {
     if (any_port->second != current()) directory_.shared_addresses.insert(locator.endpoint.address);
     const auto place = std::ranges::upper_bound(peer.locators, locator.priority, {}, &Locator::priority);
     peer.locators.insert(place, std::move(locator));
+}
+
+std::shared_ptr<DataPort> DirectoryBuilder::data_port(std::uint64_t token, const wire::IpAddress& address) {
+    std::shared_ptr<DataPort>& port = directory_.data_ports[token];
+    if (!port && before_ != nullptr && before_->data_ports.contains(token))
+        port = before_->data_ports.at(token);
+    if (!port || port->address != address) port = std::make_shared<DataPort>(address);
+    return port;
 }
 
 bool DirectoryBuilder::set_aside_if_this_host() {

@@ -42,12 +42,13 @@ private:
 
     void add_locator(const MappedLocator& mapped, std::size_t ordinal) {
         const bool gpe = mapped.gpe || settings_.mapping->assume_gpe;
-        builder_.add_locator({.endpoint = endpoint_of(mapped),
-                              .priority = mapped.priority,
-                              .weight = mapped.weight,
-                              .ordinal = static_cast<std::uint16_t>(ordinal),
-                              .dialect = gpe ? settings_.policy.dialect : wire::Dialect::rfc9300,
-                              .is_behind_nat = mapped.nat_port != 0});
+        builder_.add_locator(
+            {.endpoint = endpoint_of(mapped),
+             .priority = mapped.priority,
+             .weight = mapped.weight,
+             .ordinal = static_cast<std::uint16_t>(ordinal),
+             .dialect = gpe ? settings_.policy.dialect : wire::Dialect::rfc9300,
+             .data_port = mapped.nat_port != 0 ? builder_.data_port(mapped.token, mapped.address) : nullptr});
     }
 
     /// False if floods reach that locator already.

@@ -37,7 +37,7 @@ private:
     void add(const forward::Tunnel& tunnel, const forward::Peer& peer, const config::Probe& settings) {
         const wire::Eid eid = probe_eid(*tunnel.settings, peer);
         for (const forward::Locator& locator : peer.locators) {
-            if (locator.priority == config::Rloc::unused_priority || locator.is_behind_nat) continue;
+            if (locator.priority == config::Rloc::unused_priority || locator.is_behind_nat()) continue;
             const ProbeTarget target{tunnel.name(), eid, settings, locator.paths.size() > 1};
             for (const auto& path : locator.paths) {
                 const auto [place, is_new] = places_.try_emplace(path.get(), orders.size());

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "lispgped/forward/keepalive.hpp"
 #include "lispgped/mapping/authentication.hpp"
 #include "lispgped/mapping/records.hpp"
 
@@ -36,6 +37,15 @@ Datagram map_register(Context& context, const Registrar::Wish& wish, const wire:
     return {.from = source,
             .to = {*wish.relay, wire::control_port},
             .octets = encode(wire::EncapsulatedControl{{source, wire::control_port}, server, inner, true}),
+            .domain = wish.domain,
+            .from_data_port = true};
+}
+
+Datagram port_claim(Context& context, const Registrar::Wish& wish, const wire::IpAddress& source) {
+    const auto octets = forward::encode_port_claim(wish.record.eid.iid(), port_token(context.identity()));
+    return {.from = source,
+            .to = {*wish.relay, wire::data_port},
+            .octets = {octets.begin(), octets.end()},
             .domain = wish.domain,
             .from_data_port = true};
 }
@@ -134,6 +144,8 @@ void Registrar::transmit(Context& context, const Key& key) {
         return;
     }
     context.send(Activity::register_sent, map_register(context, wish, *source, task.nonce));
+    if (wish.relay && !wish.is_station && !task.is_withdrawal())
+        context.datagrams.push_back(port_claim(context, wish, *source));
 }
 
 const Registrar::Wish* Registrar::on_notify(Context& context, const Arrival& arrival,

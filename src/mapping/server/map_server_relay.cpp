@@ -60,8 +60,10 @@ std::optional<forward::Mapping> MapServer::relay_mapping(const Claims& claims) c
             continue;
         }
         const wire::Endpoint& outside = bindings_.way_to(*claim).outside;
-        mapping.locators.push_back(
-            {.address = outside.address, .gpe = !own.empty() && own.front().gpe, .nat_port = outside.port});
+        mapping.locators.push_back({.address = outside.address,
+                                    .gpe = !own.empty() && own.front().gpe,
+                                    .nat_port = outside.port,
+                                    .token = claim->identity ? port_token(*claim->identity) : 0});
     }
     std::ranges::sort(mapping.locators, {},
                       [](const auto& each) { return std::pair(each.address, each.nat_port); });

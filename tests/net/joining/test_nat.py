@@ -398,3 +398,18 @@ def test_the_relay_keeps_its_port_from_the_fast_path(lab):
     for n in 2, 3:
         daemons[n].reload(tun(n, **QUICK))
     assert all_reach_each_other(hosts)
+
+
+@pytest.mark.parametrize("site", [tun, nat_tap])
+def test_a_stranger_behind_the_same_nat_cannot_send_in_a_sites_name(lab, site):
+    outside, hosts, daemons = network(lab, site)
+    assert hosts[2].ping(address_in(site, 3))
+    stranger = lc.Router(behind_nat(lab, outside[2], "also", subnet=5), "192.168.5.2", SERVER)
+    iid, forged = 100, lc.data_header() + lc.ipv4_udp("10.2.0.1", "10.3.0.1", b"x")
+    if site is nat_tap:
+        iid, forged = 200, lc.data_header(0x0C, 3, 200) + frame(hosts[2].link("lan")["address"])
+    guessed_claim = lc.data_header(0x0C, 0x0400, iid) + bytes(4) + b"a guess!"
+    for datagram in guessed_claim, forged:
+        with daemons[1].dropping("not-relayed"):
+            stranger.tunnel(datagram, b"")
+    assert hosts[2].ping(address_in(site, 3))

@@ -16,8 +16,13 @@ struct Passage {
     bool is_origin_vague = false;
     /// Null for a flood.
     const Peer* destination = nullptr;
-    /// The drop loses nothing: the frame was flooded, and its station has had it another way.
+    /// The drop loses nothing: it was a claim, or a flooded frame that its station has had another way.
     bool is_needless = false;
+    /// Of a port claim that is to be believed.
+    DataPort* claimed = nullptr;
+
+    /// A registration that is on its way may change it.
+    bool may_wait() const { return drop == Drop::not_relayed && origin == nullptr && !is_needless; }
 
     /// Whether this member of the segment gets a copy of a flood.
     bool floods_to(const Locator& member) const;

@@ -42,6 +42,8 @@ public:
     /// The calls that follow add to this peer.
     void start_peer(Peer peer, const config::Policy& policy);
     void add_locator(Locator locator);
+    /// That of the directory before, if it had this token at this address.
+    std::shared_ptr<DataPort> data_port(std::uint64_t token, const wire::IpAddress& address);
     /// Once it has all its locators. If so, nothing more is to be added to it.
     bool set_aside_if_this_host();
     void add_prefix(const wire::Prefix& prefix) { prefixes_.push_back({prefix, current()}); }
@@ -59,6 +61,7 @@ private:
 
     const Tunnel& tunnel_;
     const Tunnel* tunnel_before_;
+    const Directory* before_;
     const Surroundings& surroundings_;
     StateMaker& states_;
     std::shared_ptr<const Treatment> last_treatment_;

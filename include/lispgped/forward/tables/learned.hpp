@@ -20,6 +20,8 @@ struct MappedLocator {
     bool gpe = false;
     /// For the relay: other than 0, `address` is a NAT's, and this port of it leads to the site.
     std::uint16_t nat_port = 0;
+    /// With that: see DataPort.
+    std::uint64_t token = 0;
     bool operator==(const MappedLocator&) const = default;
 };
 

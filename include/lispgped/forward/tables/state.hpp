@@ -29,6 +29,21 @@ struct LocatorState {
     bool is_up(Time now) const { return !status_down.load(relaxed) && now >= echo_down_until.load(relaxed); }
 };
 
+/// At the relay, for a router behind NAT. The NAT may give its data another port than its registrations, and
+/// strangers the same address. So the router names that port with a token, the start of its random xTR-ID.
+struct DataPort {
+    explicit DataPort(const wire::IpAddress& outside) : address(outside) {}
+
+    const wire::IpAddress address;
+    /// 0 until it does, and for routers that never do.
+    std::atomic<std::uint16_t> claimed{0};
+
+    bool admits(std::uint16_t port) const {
+        const std::uint16_t known = claimed.load(relaxed);
+        return known == 0 || known == port;
+    }
+};
+
 struct PeerState {
     PeerState(PeerId peer_id, unsigned workers) : id(peer_id), traffic(workers) {}
 

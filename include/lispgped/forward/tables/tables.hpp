@@ -35,12 +35,14 @@ struct Locator {
     /// Its place in the peer's `rlocs` or in the record.
     std::uint16_t ordinal = 0;
     wire::Dialect dialect = wire::Dialect::rfc9305;
-    /// In the relay's tables: `endpoint` is a NAT's, which takes packets only from our port 4342.
-    bool is_behind_nat = false;
+    /// Null but in the relay's tables, where `endpoint` is a NAT's, which takes packets only from our port
+    /// 4342.
+    std::shared_ptr<DataPort> data_port;
     std::shared_ptr<LocatorState> state;
     /// One for each address of its family in `local`, or else one alone.
     boost::container::small_vector<std::shared_ptr<Path>, 1> paths;
 
+    bool is_behind_nat() const { return data_port != nullptr; }
     /// The one that packets take now.
     Path& path() const { return paths.size() == 1 ? *paths.front() : best_path(); }
     /// The underlay has a route to it, and we have an address to send from.
@@ -101,6 +103,8 @@ struct Directory {
     std::vector<std::pair<std::uint32_t, std::optional<wire::Vid>>> flood_list;
     /// Those with `keepalive`.
     std::vector<std::uint32_t> kept_alive;
+    /// In the relay's tables, by token.
+    HashMap<std::uint64_t, std::shared_ptr<DataPort>> data_ports;
 
     const Peer* by_id(PeerId id) const;
     const Peer* by_rloc(const wire::Endpoint& rloc) const;
