@@ -5,6 +5,15 @@
 #include "lispgped/forward/outbound/route.hpp"
 
 namespace lispgped::forward {
+namespace {
+
+/// A few wait for each address. The length sets its claims apart, or its first packets would crowd them out.
+config::Eid queue_of(const Arrival& arrival, wire::Bytes datagram) {
+    const bool is_claim = read_keepalive(datagram) == Keepalive::port_claim;
+    return wire::Prefix{arrival.source.address, static_cast<std::uint8_t>(is_claim ? 0 : 1)};
+}
+
+}  // namespace
 
 bool Relayer::takes(const Arrival& arrival) const {
     const Relay* relay = context_.tables->relay.get();
@@ -32,7 +41,7 @@ bool Relayer::relay_one(const Arrival& arrival, wire::MutableBytes datagram) {
     if (is_for_tunnel(passage, arrival, datagram)) return false;
     context_.counters.from_sockets.add();
     if (!passage.may_wait() ||
-        !held_.hold(wire::Prefix::host(arrival.source.address), arrival, datagram, context_.now.steady))
+        !held_.hold(queue_of(arrival, datagram), arrival, datagram, context_.now.steady))
         conclude(passage, arrival, datagram);
     return true;
 }

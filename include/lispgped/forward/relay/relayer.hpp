@@ -36,7 +36,7 @@ private:
     Decapsulator& tunnels_;
     SendBatch batch_;
     /// A site's first packets come with its registration, which takes a moment to reach the tables.
-    Holding<Arrival> held_{std::chrono::milliseconds{500}};
+    Holding<Arrival> held_{std::chrono::seconds{1}};
 };
 
 }  // namespace lispgped::forward
