@@ -58,7 +58,7 @@ void MapServer::send_notices(Context& context) {
             notices_.drop(due->first);
             continue;
         }
-        notify.records = {current_record(context, standing(claims_on(claim->record.eid)))};
+        notify.records = {current_record(context, standing(claims_on(claim->record.eid)).record)};
         notify.records[0].mac_as_ieee802 = claim->record.mac_as_ieee802;
         notify.identity = claim->identity;
         std::vector<std::uint8_t> octets = encode_signed(notify, key->octets);

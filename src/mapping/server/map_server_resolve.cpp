@@ -36,12 +36,12 @@ std::vector<wire::IpAddress> etr_addresses(const Claim& claim) {
 
 }  // namespace
 
-wire::MapRecord MapServer::current_record(const Context& context, Standing now) const {
+wire::MapRecord MapServer::current_record(const Context& context, wire::MapRecord record) const {
     // By then each member has registered twice since we started.
     const Time knows_all_from = warm_until_ - timeout_ + std::min<Interval>(timeout_, 5 * brisk_interval / 2);
-    if (now.record.eid.is_segment() && context.now < knows_all_from)
-        now.record.action = wire::MapAction::send_map_request;
-    return std::move(now.record);
+    if (record.eid.is_segment() && context.now < knows_all_from)
+        record.action = wire::MapAction::send_map_request;
+    return record;
 }
 
 MapServer::Answer MapServer::answer_for(const Context& context, const wire::Eid& host,
@@ -51,7 +51,7 @@ MapServer::Answer MapServer::answer_for(const Context& context, const wire::Eid&
         Standing now = standing(found->second);
         const auto site = sites_.index()->sites.find(now.members[0]->site);
         const bool is_proxied = site != sites_.index()->sites.end() && site->second->proxy_reply;
-        answer = {current_record(context, now), is_proxied ? nullptr : now.answerer};
+        answer = {current_record(context, std::move(now.record)), is_proxied ? nullptr : now.answerer};
         // The router in this daemon does not know what the site's others have registered.
         const unsigned length = answer.record.eid.length() + (now.members.size() > 1 ? 1 : 0);
         if (own != nullptr && own->eid.length() >= length) answer = {*own};

@@ -87,8 +87,8 @@ private:
     void put(Context& context, const wire::Eid& eid, Claims claims);
     void check_some(Context& context);
     const Claims& claims_on(const wire::Eid& eid) const;
-    /// As standing() has it, but marked if we may not know all of a segment's members yet.
-    wire::MapRecord current_record(const Context& context, Standing now) const;
+    /// A standing's record, marked if we may not know all of a segment's members yet.
+    wire::MapRecord current_record(const Context& context, wire::MapRecord record) const;
 
     // map_server_notify.cpp
     void confirm(Context& context, const Arrival& arrival, const std::optional<NatWay>& nat,
