@@ -75,8 +75,12 @@ bool Tunnel::has_locator(const wire::Endpoint& rloc) const {
 }
 
 std::optional<wire::Iid> Tunnel::iid_of(wire::Vid vid) const {
-    const auto mapped = settings->vlans.find(vid);
-    return mapped == settings->vlans.end() ? settings->iid : mapped->second;
+    return forward::iid_of(*settings, vid);
+}
+
+std::optional<wire::Iid> iid_of(const config::Tunnel& tunnel, wire::Vid vid) {
+    const auto mapped = tunnel.vlans.find(vid);
+    return mapped == tunnel.vlans.end() ? tunnel.iid : mapped->second;
 }
 
 std::optional<wire::Vid> vid_of(const config::Tunnel& tunnel, wire::Iid iid) {

@@ -78,10 +78,8 @@ Stations::Changes Stations::review(Time now) {
         if (changes.come.size() == arrivals_for_one_review ||
             registered_.size() == config::limits::registrations)
             break;
-        const auto vlan = settings_->vlans.find(each.station.vid);
-        const wire::Eid station{
-            vlan != settings_->vlans.end() ? vlan->second : settings_->iid.value_or(wire::Iid{}),
-            each.station.mac};
+        const wire::Eid station{forward::iid_of(*settings_, each.station.vid).value_or(wire::Iid{}),
+                                each.station.mac};
         if (registered_.insert(station).second) changes.come.push_back(station);
     }
     return changes;

@@ -201,6 +201,7 @@ struct Tunnel {
     std::optional<wire::Iid> iid_of(wire::Vid vid) const;
 };
 
+std::optional<wire::Iid> iid_of(const config::Tunnel& tunnel, wire::Vid vid);
 /// The VLAN whose frames travel in this IID; VID 0 for the tunnel's own.
 std::optional<wire::Vid> vid_of(const config::Tunnel& tunnel, wire::Iid iid);
 
