@@ -63,6 +63,11 @@ public:
         }
     }
 
+    bool send_from_data_port(const forward::Envelope& /*envelope*/, wire::Bytes octets) override {
+        sent.emplace_back(octets.begin(), octets.end());
+        return true;
+    }
+
     bool write(const forward::Tunnel& /*tunnel*/, const forward::Offload& offload,
                std::span<const wire::Bytes> parts) override {
         if (refuses_super_packets && offload.segments != forward::Offload::Segments::none) return false;

@@ -51,7 +51,8 @@ struct Path {
     Mirrored<std::uint32_t> probed_mtu{0};
     /// Packets that a black hole might lose have gone this way since its size was checked.
     std::atomic<bool> has_large_packets{false};
-    std::atomic<Time> kept_alive_at{};
+    /// The clock begins at boot, so its zero would not be long ago.
+    std::atomic<Time> kept_alive_at{Time::min()};
 
     /// The kernel's path MTU, remembered briefly after it refused a send.
     std::atomic<std::uint32_t> mtu{0};
