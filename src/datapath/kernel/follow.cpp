@@ -7,9 +7,11 @@ namespace {
 
 static_assert(forward::SendBatch::max_lanes == fp_lanes);
 
-// The device folds a packet's hash, hash ^= hash << 16, and scales that to the ports from 1 to 65535.
+// The device folds a packet's hash, hash ^= hash << 16, and scales that to the ports from 1 on: to 65,534 of
+// them, or on newer kernels to 65,535. The least hash that gives a port on the former gives it on both.
 std::uint32_t hash_for_port(std::uint16_t port) {
-    const auto folded = static_cast<std::uint32_t>(((std::uint64_t{port} << 32) - (1ULL << 31)) / 65534);
+    constexpr std::uint64_t ports = 65534;
+    const auto folded = static_cast<std::uint32_t>((((port - 1ULL) << 32) + ports - 1) / ports);
     return folded ^ folded << 16;
 }
 

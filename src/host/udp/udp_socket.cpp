@@ -153,7 +153,8 @@ std::vector<UdpSocket> open_source_ports(wire::Family family, std::size_t count,
     for (unsigned tried = 0; tried < reserved.size() - privileged_count && sockets.size() < count; ++tried) {
         const auto port = static_cast<std::uint16_t>(
             tried < dynamic_count ? first_dynamic + (start + tried) % dynamic_count : 0xffff - tried);
-        if (reserved[port]) continue;
+        // On older kernels the fast path's device cannot send from the last port.
+        if (reserved[port] || port == 0xffff) continue;
         Descriptor socket = open_udp(family);
         if (!socket && errno == EAFNOSUPPORT) return {};
         // ICMP errors come to this socket, and teach the route that it would take.

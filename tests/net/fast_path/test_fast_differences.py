@@ -170,8 +170,11 @@ def test_coming_in(rigs):
     assert 150 < kernels_share(rigs[1].daemon)[1] < sum(outcomes[1][0].values())
 
 
-def test_a_flow_keeps_its_rloc_and_port_when_capture_takes_it_from_the_kernel(lab):
-    rig = Rig(lab, TUNNELS, {**ON, "workers": 3})
+@pytest.mark.parametrize("reserved", ids=["lowest", "highest"], argvalues=["49184-65535", "49152-65503"])
+def test_a_flow_keeps_its_rloc_and_port_when_capture_takes_it_from_the_kernel(lab, reserved):
+    rig = Rig(lab, TUNNELS, {**ON, "workers": 3}, start=False)
+    rig.near.sysctl("net.ipv4.ip_local_reserved_ports", reserved)
+    rig.daemon.start()
     packets = flows(udp(4, dst="10.4.0.9"), 100) + flows(udp(6, dst="fd00:4::9"), 100)
 
     def choices():
@@ -181,6 +184,8 @@ def test_a_flow_keeps_its_rloc_and_port_when_capture_takes_it_from_the_kernel(la
     by_kernel = choices()
     assert kernels_share(rig.daemon)[0] == len(packets)
     assert len({rloc for rloc, _ in by_kernel.values()}) == 3 and len(set(by_kernel.values())) > 40
+    # Older kernels' devices cannot send from the very last port.
+    assert max(port for _, port in by_kernel.values()) < 65535
     capture = rig.near.spawn([BINARY, "capture", "--socket", rig.daemon.socket_path], stdout=subprocess.PIPE,
                              stderr=subprocess.DEVNULL, text=True)
 
