@@ -12,9 +12,11 @@ MARK = """table inet t {{
     counter marked {{}}
     chain c {{
         type filter hook prerouting priority 0
-        udp dport 4341 {0} ecn ect0 numgen inc mod 50 == 25 {0} ecn set ce counter name marked
+        udp dport 4341 {0} numgen inc mod 50 == 25 {1} counter name marked
     }}
 }}"""
+# Over IPv6 the version is written too: Linux 7.3 refuses the lone octet of nft's `ip6 ecn set`.
+MATCH_AND_MARK = {4: ("ip ecn ect0", "ip ecn set ce"), 6: ("ip6 ecn ect0", "@nh,0,16 set 0x6030")}
 
 
 @pytest.mark.parametrize("offload", ["auto", "off"])
@@ -23,7 +25,7 @@ def test_tcp_sees_the_marks_of_the_underlay(lab, underlay, offload):
     a, b = lab.pair(kind="plain")
     connect(lab, (a, b), underlay, daemon={"offload": offload})
     a.sysctl("net.ipv4.tcp_ecn", 1)
-    b.nft(MARK.format("ip" if underlay == 4 else "ip6"))
+    b.nft(MARK.format(*MATCH_AND_MARK[underlay]))
 
     def seen():
         counters = b.snmp()
