@@ -1,4 +1,6 @@
 """UDP checksums: RFC 9305 sections 4.3 and 4.3.1, and RFC 6936."""
+import re
+
 import pytest
 from scapy.layers.inet import IP, UDP
 from scapy.layers.inet6 import ICMPv6PacketTooBig, IPv6
@@ -158,23 +160,32 @@ def test_probes_keep_their_checksum(lab):
     assert probes and all(outer.checksum_holds for outer in probes)
 
 
-def test_icmp_about_a_datagram_that_we_did_not_send_is_ignored(lab):
+def test_icmp_about_a_datagram_that_we_did_not_send_is_ignored_if_the_kernel_would(lab):
     rig = Rig(lab, {"zero6": {**TUNNELS["zero6"], "mtu": 1444}})
     ours = rig.outbound("zero6", udp(4, size=1400))
 
-    def report(source_port, mtu):
+    def report(source_port, mtu, wire=rig.wire, host=rig.near):
         quoted = IPv6(ours.packet[:200])
         quoted[UDP].sport = source_port
         message = IPv6(src=FAR[6], dst=NEAR[6]) / ICMPv6PacketTooBig(mtu=mtu) / bytes(quoted)
-        rig.wire.send(Ether(src=rig.wire.mac, dst=rig.near_mac) / message)
+        wire.send(Ether(src=wire.mac, dst=host.link("u")["address"]) / message)
+
+    def believed_without_us():
+        bare, router = lab.pair()
+        wire = router.port("u")
+        report(9, 1300, wire, bare)
+        report(bare.udp("::").getsockname()[1], 1400, wire, bare)
+        route = wait_until(lambda: re.search(r"mtu (\d+)", bare.run(f"ip route get {FAR[6]}").stdout), "an MTU")
+        return int(route[1])
 
     def path_mtu():
         rig.device("zero6").send(udp(4, size=1400))
         return rig.daemon.peer("zero6", "far")["rlocs"][0]["path-mtu"]
 
     report(9, 1300)
-    report(ours.source_port, 1400)  # a path MTU never rises by ICMP, so this shows that 1300 was not believed
-    assert wait_until(lambda: (mtu := path_mtu()) < 1500 and mtu, "the path MTU to fall") == 1400
+    report(ours.source_port, 1400)  # a path MTU never rises by ICMP, so it shows whether 1300 was believed
+    ours_now = wait_until(lambda: (mtu := path_mtu()) < 1500 and mtu, "the path MTU to fall")
+    assert ours_now == believed_without_us()
 
 
 @pytest.mark.parametrize("underlay", [4, 6])
