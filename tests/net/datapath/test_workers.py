@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import PATIENCE, Stream, Transfer
+from harness import PATIENCE, Stream, Transfer, wait_until
 from harness.packets import IPV4, flows, gpe, ip, tag, tag_of, udp
 from harness.raw import ETH_P_ALL, enlarge
 from harness.rig import Rig, far, tunnel
@@ -134,7 +134,7 @@ def test_a_flood_starves_neither_another_tunnel_nor_the_control_socket(lab):
 
 
 def test_descriptors_do_not_grow_with_peers(lab):
-    def descriptors(count):
+    def daemon_with(count):
         sites = [f"{n >> 8}.{n & 255}" for n in range(count)]
         peers = {f"p{site}": {"rlocs": [f"198.18.{site}"], "prefixes": [f"10.{site}.0/24"]} for site in sites}
         rig = Rig(lab, {"blue": tunnel(1, peers=peers)}, {"workers": 2})
@@ -142,6 +142,8 @@ def test_descriptors_do_not_grow_with_peers(lab):
         packets = [packet[:16] + socket.inet_aton(f"10.{sites[n % count]}.1") + packet[20:]
                    for n, packet in enumerate(flows(udp(4), 2000))]
         assert len({outer.destination for outer in rig.outbound_all("blue", packets)}) == count
-        return rig.daemon.descriptors()
+        return rig.daemon
 
-    assert descriptors(2000) <= descriptors(1)
+    large, small = daemon_with(2000), daemon_with(1)
+    # A question to the kernel holds one for a moment.
+    wait_until(lambda: large.descriptors() <= small.descriptors(), "no more descriptors than with one peer")
