@@ -37,7 +37,7 @@ std::optional<ServicePath> to_service_path(const Field& field) {
 /// Reads the peers of one tunnel, remembering which of them has each thing that only one may have.
 class PeerReader {
 public:
-    explicit PeerReader(TunnelDraft& draft) : draft_(draft) {}
+    PeerReader(TunnelDraft& draft, std::pmr::memory_resource* scratch) : draft_(draft), scratch_(scratch) {}
 
     Peer read(const Field& field) {
         const Section section(field, "peer");
@@ -67,7 +67,7 @@ public:
 
 private:
     template <typename Thing>
-    using Owners = std::map<Thing, std::string_view>;
+    using Owners = std::pmr::map<Thing, std::string_view>;
     using RlocOwners = Owners<std::pair<decltype(Rloc::host), std::uint16_t>>;
 
     template <typename Thing>
@@ -138,18 +138,19 @@ private:
     }
 
     TunnelDraft& draft_;
-    Owners<decltype(Rloc::host)> hosts_;
+    std::pmr::memory_resource* scratch_;
+    Owners<decltype(Rloc::host)> hosts_{scratch_};
     std::string_view name_;
-    Owners<wire::Prefix> prefixes_;
-    Owners<wire::MacAddress> macs_;
-    Owners<std::pair<std::uint32_t, std::optional<std::uint8_t>>> paths_;
-    RlocOwners rlocs_;
+    Owners<wire::Prefix> prefixes_{scratch_};
+    Owners<wire::MacAddress> macs_{scratch_};
+    Owners<std::pair<std::uint32_t, std::optional<std::uint8_t>>> paths_{scratch_};
+    RlocOwners rlocs_{scratch_};
 };
 
 }  // namespace
 
 void read_peers(const Field& field, TunnelDraft& draft) {
-    PeerReader reader(draft);
+    PeerReader reader(draft, field.reader().scratch());
     for (const auto& entry : named_entries(field, "peer")) {
         draft.tunnel.peers.push_back(reader.read(entry));
     }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <deque>
+#include <memory_resource>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -100,6 +101,9 @@ public:
     const std::string& file() const { return sources_.first_path(); }
     Credentials credentials() const { return credentials_; }
     std::size_t error_count() const { return diagnostics_.errors.count(); }
+    /// For what ends with the reading. On the heap it would leave holes between the settings, which last,
+    /// and each later reload would be slower for them.
+    std::pmr::memory_resource* scratch() { return &scratch_; }
 
 private:
     friend class Field;
@@ -107,7 +111,8 @@ private:
     const Sources& sources_;
     Credentials credentials_;
     Diagnostics& diagnostics_;
-    std::deque<Field::Place> places_;
+    std::pmr::monotonic_buffer_resource scratch_;
+    std::pmr::deque<Field::Place> places_{&scratch_};
     std::deque<std::vector<Node>> continuations_;
 };
 
