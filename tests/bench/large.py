@@ -159,7 +159,8 @@ def one_peer_changes():
         near, far = lab.pair()
         scale.spread(near, far)
         daemon, _ = started(lab, near, scale.hub(scale.spokes(MANY, 10)))
-        for number in range(REPEATS):
+        # Samples differ by more than the target's margin, so a steady median takes many.
+        for number in range(5 * REPEATS):
             old, new = scale.prefixes(10 * (MANY // 2) + number, 1)[0], f"10.3.{number}.0/24"
             daemon.write(daemon.config.replace(old, new))
             scale.settled(daemon)
