@@ -1,6 +1,6 @@
 """The oldest kernel's verifier is the strictest, and root would hide that."""
 from harness import transfer
-from harness.fast_path import AS_THE_UNIT, assert_fast, fast, kernels_share
+from harness.fast_path import AS_THE_UNIT, assert_fast, assert_kernel_carried_all, fast
 from harness.sites import TUN, rloc
 
 
@@ -17,8 +17,7 @@ def test_it_loads_and_forwards_with_only_the_units_capabilities(lab):
     for version in (4, 6):
         transfer(a, b, TUN[version].format(2), 300_000)
     for daemon in daemons:
-        row = daemon.tunnel("blue")
-        assert kernels_share(daemon) == (row["tx-packets"], row["rx-packets"])
+        assert_kernel_carried_all(daemon)
     stray = bytes.fromhex("0c000001 00000700") + bytes(40)
     for underlay in (4, 6):
         with daemons[0].dropping("unknown-iid"):

@@ -3,7 +3,7 @@ import pytest
 
 from harness import Stream, transfer, wait_until
 from harness.doctoring import findings
-from harness.fast_path import OFF, ON, assert_fast, fast, kernels_share
+from harness.fast_path import OFF, ON, assert_fast, assert_kernel_carried_all, fast, kernels_share
 from harness.sites import TUN, both, far_address, rloc
 
 
@@ -16,8 +16,8 @@ def test_tcp_passes_beside_a_tap(lab, underlay, link, other):
     for version in (4, 6):
         transfer(a, b, TUN[version].format(2), 1_000_000)
         transfer(b, a, TUN[version].format(1), 1_000_000)
+    assert_kernel_carried_all(near)
     row = near.tunnel("blue")
-    assert kernels_share(near) == (row["tx-packets"], row["rx-packets"])
     assert min(row["tx-bytes"], row["rx-bytes"]) > 2_000_000
     transfer(a, b, far_address("ethernet"), 1_000_000)
     transfer(b, a, "10.100.0.1", 1_000_000)

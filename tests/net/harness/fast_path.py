@@ -1,5 +1,6 @@
 """Daemons with `fast-path: auto`."""
 from .sites import routed
+from .waiting import wait_until
 
 ON, OFF = {"fast-path": "auto"}, {"fast-path": "off"}
 HIDDEN = "lispgped.4341"
@@ -24,6 +25,15 @@ def kernels_share(daemon):
     """Packets sent and received."""
     events = daemon.events()
     return events["fast-path-sent"], events["fast-path-received"]
+
+
+def assert_kernel_carried_all(daemon, name="blue"):
+    """A closing connection's last packets may pass between the two questions."""
+    def agree():
+        share, row = kernels_share(daemon), daemon.tunnel(name)
+        return share == (row["tx-packets"], row["rx-packets"])
+
+    wait_until(agree, "the kernel's share to be all of the tunnel's packets")
 
 
 def assert_fast(daemon, name="blue"):
