@@ -175,8 +175,8 @@ def test_icmp_about_a_datagram_that_we_did_not_send_is_ignored_if_the_kernel_wou
         wire = router.port("u")
         report(9, 1300, wire, bare)
         report(bare.udp("::").getsockname()[1], 1400, wire, bare)
-        route = wait_until(lambda: re.search(r"mtu (\d+)", bare.run(f"ip route get {FAR[6]}").stdout), "an MTU")
-        return int(route[1])
+        route = f"ip route get {FAR[6]}"
+        return int(wait_until(lambda: re.search(r"mtu (\d+)", bare.run(route).stdout), "an MTU")[1])
 
     def path_mtu():
         rig.device("zero6").send(udp(4, size=1400))
