@@ -161,7 +161,10 @@ def test_what_a_full_queue_refuses_is_not_counted_as_sent(lab, underlay, source_
     assert set(rig.daemon.dropped()) == {"underlay-busy"}
     # The queue may take a part of the segmented send that fills it, and not tell.
     slack = 10 + (64 if offload == "auto" else 0)
-    assert rig.daemon.tunnel("blue")["tx-packets"] == pytest.approx(taken_by_queue(rig), abs=slack)
+    # By octets, since a segmented send that fits the burst is queued as one packet.
+    queue, frame_size = root_queue(rig), {4: 1450, 6: 1470}[underlay]
+    taken = (queue["bytes"] + queue["backlog"]) // frame_size
+    assert rig.daemon.tunnel("blue")["tx-packets"] == pytest.approx(taken, abs=slack)
 
 
 def test_a_queue_that_takes_a_part_of_each_super_packet_is_noticed(lab):
