@@ -111,6 +111,7 @@ class Daemon:
             RUNNING.append(self)
         if wait:
             self.wait_for_notice("READY=1", timeout=60)
+            self.namespace.wait_for_addresses()
 
     def read_notices(self, timeout=0.0):
         """The lines that have come since the last call. A full notify socket would block the daemon."""
@@ -203,7 +204,9 @@ class Daemon:
     def reload(self, config=None, check=True):
         if config is not None:
             self.write(config)
-        return self.cli("reload", check=check)
+        done = self.cli("reload", check=check)
+        self.namespace.wait_for_addresses()
+        return done
 
     def dropping(self, reason, count=1):
         """Insists that a `with` block makes exactly this many drops for this reason."""

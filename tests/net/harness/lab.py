@@ -57,6 +57,7 @@ class Lab:
         for end, name in zip((a, b), names):
             # Until the kernel has noticed the carrier, the device drops what it is given.
             wait_until(lambda: end.link(name)["operstate"] == "UP", f"carrier on {name}")
+            end.wait_for_addresses()
 
     def pair(self, **link):
         """Namespaces a and b, joined by "u": 192.0.2.1 and 2001:db8::1, 192.0.2.2 and 2001:db8::2."""

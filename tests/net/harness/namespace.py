@@ -9,9 +9,10 @@ import subprocess
 from pathlib import Path
 
 from .raw import Port, enlarge
-from .waiting import PATIENCE
+from .waiting import PATIENCE, wait_until
 
 CLONE_NEWNET = 0x40000000
+RTF_LOCAL = 0x80000000
 libc = ctypes.CDLL(None, use_errno=True)
 
 
@@ -97,7 +98,22 @@ class Namespace:
 
     def ip(self, *commands):
         """Runs any number of `ip` commands in one process."""
-        return self.run("ip -batch -", input="\n".join(commands) + "\n").stdout
+        output = self.run("ip -batch -", input="\n".join(commands) + "\n").stdout
+        if any(command.startswith(("address add", "address replace")) for command in commands):
+            self.wait_for_addresses()
+        return output
+
+    def pending_addresses(self):
+        """IPv6 addresses that the kernel has accepted, but for which it delivers nothing yet."""
+        with self.entered():
+            tables = [Path("/proc/thread-self/net", name).read_text() for name in ("if_inet6", "ipv6_route")]
+        addresses, routes = ([line.split() for line in table.splitlines()] for table in tables)
+        local = {(row[0], row[-1]) for row in routes if int(row[8], 16) & RTF_LOCAL}
+        return {(row[0], row[-1]) for row in addresses} - local
+
+    def wait_for_addresses(self):
+        """Even without duplicate detection, the kernel finishes adding an IPv6 address in the background."""
+        wait_until(lambda: not self.pending_addresses(), lambda: f"addresses {self.pending_addresses()}")
 
     def ip_json(self, command):
         return json.loads(self.run(f"ip -json {command}").stdout or "[]")
