@@ -9,6 +9,7 @@
 #include "lispgped/config/names.hpp"
 #include "lispgped/config/text/unicode.hpp"
 #include "lispgped/daemon/log.hpp"
+#include "lispgped/host/allocator.hpp"
 #include "lispgped/host/machine.hpp"
 #include "lispgped/wire/data/lisp.hpp"
 
@@ -76,7 +77,7 @@ void Daemon::start() {
                   each.iid ? std::to_string(wire::value(*each.iid)) : "none", each.port, tunnel.mtu,
                   counted(each.peers.size(), "peer"));
     }
-    return_free_memory();
+    host::return_free_memory();
     log::info("lispgped {} is ready: {}", about_.version, status());
     log::flush();
     host::notify_systemd("READY=1\nSTATUS=" + status());

@@ -1,9 +1,9 @@
 #include "lispgped/daemon/reloads.hpp"
 
 #include <fmt/core.h>
-#include <malloc.h>
 
 #include "lispgped/api/control/protocol.hpp"
+#include "lispgped/host/allocator.hpp"
 #include "lispgped/host/signals.hpp"
 
 namespace lispgped::daemon {
@@ -13,7 +13,7 @@ Reloads::Reloads(boost::asio::io_context& io, std::string path,
     : path_(std::move(path)),
       take_up_(std::move(take_up)),
       read_(io, mailbox_->doorbell.fd(), [this] { finish(); }),
-      trim_alarm_(io, return_free_memory) {}
+      trim_alarm_(io, host::return_free_memory) {}
 
 void Reloads::ask(Done done) {
     waiting_.push_back(std::move(done));
@@ -60,12 +60,6 @@ void Reloads::finish() {
     // By then the old tables have been freed.
     trim_alarm_.set(std::chrono::milliseconds(100));
     if (!waiting_.empty()) begin();
-}
-
-void return_free_memory() {
-#ifdef __GLIBC__
-    malloc_trim(0);
-#endif
 }
 
 }  // namespace lispgped::daemon

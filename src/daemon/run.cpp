@@ -1,7 +1,6 @@
 #include "lispgped/daemon/run.hpp"
 
 #include <boost/asio/io_context.hpp>
-#include <malloc.h>
 #include <sys/resource.h>
 
 #include <csignal>
@@ -9,6 +8,7 @@
 #include "lispgped/daemon/daemon.hpp"
 #include "lispgped/daemon/event_loop.hpp"
 #include "lispgped/daemon/log.hpp"
+#include "lispgped/host/allocator.hpp"
 #include "lispgped/host/signals.hpp"
 
 namespace lispgped::daemon {
@@ -31,19 +31,12 @@ void obey(const host::Signals& signals, boost::asio::io_context& io, Daemon& dae
     if (wants_reload) daemon.reload();
 }
 
-// glibc would raise this threshold with each large block that is freed, and then keep old tables' memory.
-void map_large_blocks_apart() {
-#ifdef __GLIBC__
-    mallopt(M_MMAP_THRESHOLD, 1 << 20);
-#endif
-}
-
 }  // namespace
 
 int run(RunOptions options) {
     log::set_level(options.settings.daemon.log_level);
     raise_descriptor_limit();
-    map_large_blocks_apart();
+    host::map_large_blocks_apart();
     std::signal(SIGPIPE, SIG_IGN);
     boost::asio::io_context io(1);
     // One that comes during the start waits its turn.

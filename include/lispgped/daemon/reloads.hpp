@@ -42,7 +42,4 @@ private:
     Alarm trim_alarm_;
 };
 
-/// Reading a large file leaves much freed memory that the allocator would otherwise keep.
-void return_free_memory();
-
 }  // namespace lispgped::daemon
