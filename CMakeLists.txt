@@ -81,6 +81,11 @@ add_module(daemon api)
 add_module(dissect mapping)
 add_module(cli daemon dissect PkgConfig::pcap)
 
+# Optimising takes over half of a build, so the build type Demo optimises only what packets pass through.
+if(CMAKE_BUILD_TYPE STREQUAL "Demo")
+  set_property(TARGET wire forward datapath APPEND PROPERTY COMPILE_OPTIONS -O2)
+endif()
+
 add_executable(lispgped src/cli/main.cpp)
 target_link_libraries(lispgped PRIVATE cli CLI11::CLI11)
 target_compile_definitions(lispgped PRIVATE LISPGPED_VERSION="${PROJECT_VERSION}")

@@ -23,6 +23,11 @@ build_release() {
     cmake --build "$build" -j "$jobs" --target "${targets[@]}" >&2
 }
 
+build_demo() {
+    configure "$build/demo" -DCMAKE_BUILD_TYPE=Demo -DCMAKE_CXX_COMPILER=clang++-16 >&2
+    cmake --build "$build/demo" -j "$jobs" --target lispgped >&2
+}
+
 # build_sanitized DIRECTORY SANITIZERS TARGET OPTION...
 build_sanitized() {
     configure "$1" "${in_one_unit[@]}" -DLISPGPED_WERROR=ON -DLISPGPED_SANITIZE="$2" "${@:4}" \
