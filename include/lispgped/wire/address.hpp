@@ -88,6 +88,10 @@ struct Prefix {
     auto operator<=>(const Prefix&) const = default;
 };
 
+constexpr std::size_t hash_value(const Prefix& prefix) {
+    return mix(hash_value(prefix.address), prefix.length);
+}
+
 struct Endpoint {
     IpAddress address;
     std::uint16_t port = 0;
@@ -120,6 +124,10 @@ struct MacAddress {
     std::string to_string() const;
     auto operator<=>(const MacAddress&) const = default;
 };
+
+constexpr std::size_t hash_value(const MacAddress& mac) {
+    return mix(0, mac.bits);
+}
 
 inline constexpr MacAddress broadcast_mac{0xffff'ffff'ffff};
 

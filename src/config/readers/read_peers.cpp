@@ -1,7 +1,7 @@
+#include <boost/unordered/unordered_flat_map.hpp>
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <map>
 
 #include "lispgped/config/readers/readers.hpp"
 #include "lispgped/config/readers/values.hpp"
@@ -37,14 +37,15 @@ std::optional<ServicePath> to_service_path(const Field& field) {
 /// Reads the peers of one tunnel, remembering which of them has each thing that only one may have.
 class PeerReader {
 public:
-    PeerReader(TunnelDraft& draft, std::pmr::memory_resource* scratch) : draft_(draft), scratch_(scratch) {}
+    explicit PeerReader(TunnelDraft& draft) : draft_(draft) {}
 
     Peer read(const Field& field) {
         const Section section(field, "peer");
-        name_ = field.key();
-        Peer peer{.name = std::string(name_)};
+        Peer peer{.name = std::string(field.key())};
         if (const auto rlocs = section.find("rlocs")) peer.rlocs = read_rlocs(*rlocs);
-        for (const auto& item : eids(section, "prefixes")) {
+        const auto prefixes = eids(section, "prefixes");
+        peer.prefixes.reserve(prefixes.size());
+        for (const auto& item : prefixes) {
             const auto prefix = draft_.to_route(item);
             if (prefix && claim(prefixes_, *prefix, item, item.text())) peer.prefixes.push_back(*prefix);
         }
@@ -66,17 +67,21 @@ public:
     }
 
 private:
+    /// Each has its peer's position in the tunnel. Flat, since nodes would leave holes between the settings.
     template <typename Thing>
-    using Owners = std::pmr::map<Thing, std::string_view>;
+    using Owners = boost::unordered_flat_map<Thing, std::size_t>;
     using RlocOwners = Owners<std::pair<decltype(Rloc::host), std::uint16_t>>;
+
+    std::size_t current() const { return draft_.tunnel.peers.size(); }
+    std::string name_of(std::size_t peer) const { return in_quotes(draft_.tunnel.peers.at(peer).name); }
 
     template <typename Thing>
     bool claim(Owners<Thing>& owners, const Thing& thing, const Field& field, std::string_view what) const {
-        const auto [owner, added] = owners.emplace(thing, name_);
+        const auto [owner, added] = owners.emplace(thing, current());
         if (added) return true;
-        field.error(owner->second == name_
+        field.error(owner->second == current()
                         ? fmt::format("{} is listed twice", what)
-                        : fmt::format("{} already belongs to peer {}", what, in_quotes(owner->second)));
+                        : fmt::format("{} already belongs to peer {}", what, name_of(owner->second)));
         return false;
     }
 
@@ -128,32 +133,30 @@ private:
     void warn_if_indistinct(const Section& section, const Peer& peer) {
         if (draft_.tunnel.mode != Mode::tap) return;
         for (const Rloc& rloc : peer.rlocs) {
-            const std::string_view first = hosts_.emplace(rloc.host, name_).first->second;
-            if (first == name_ || peer.policy.source_port == SourcePort::fixed) continue;
+            const std::size_t first = hosts_.emplace(rloc.host, current()).first->second;
+            if (first == current() || peer.policy.source_port == SourcePort::fixed) continue;
             return section.field().warning(
                 fmt::format("peer {} has the same address; set source-port: fixed here and at both sites, or "
                             "their stations are not learned, and frames to them are flooded",
-                            in_quotes(first)));
+                            name_of(first)));
         }
     }
 
     TunnelDraft& draft_;
-    std::pmr::memory_resource* scratch_;
-    Owners<decltype(Rloc::host)> hosts_{scratch_};
-    std::string_view name_;
-    Owners<wire::Prefix> prefixes_{scratch_};
-    Owners<wire::MacAddress> macs_{scratch_};
-    Owners<std::pair<std::uint32_t, std::optional<std::uint8_t>>> paths_{scratch_};
-    RlocOwners rlocs_{scratch_};
+    Owners<decltype(Rloc::host)> hosts_;
+    Owners<wire::Prefix> prefixes_;
+    Owners<wire::MacAddress> macs_;
+    Owners<std::pair<std::uint32_t, std::optional<std::uint8_t>>> paths_;
+    RlocOwners rlocs_;
 };
 
 }  // namespace
 
 void read_peers(const Field& field, TunnelDraft& draft) {
-    PeerReader reader(draft, field.reader().scratch());
-    for (const auto& entry : named_entries(field, "peer")) {
-        draft.tunnel.peers.push_back(reader.read(entry));
-    }
+    PeerReader reader(draft);
+    const auto entries = named_entries(field, "peer");
+    draft.tunnel.peers.reserve(entries.size());
+    for (const auto& entry : entries) draft.tunnel.peers.push_back(reader.read(entry));
 }
 
 }  // namespace lispgped::config

@@ -101,9 +101,6 @@ public:
     const std::string& file() const { return sources_.first_path(); }
     Credentials credentials() const { return credentials_; }
     std::size_t error_count() const { return diagnostics_.errors.count(); }
-    /// For what ends with the reading. On the heap it would leave holes between the settings, which last,
-    /// and each later reload would be slower for them.
-    std::pmr::memory_resource* scratch() { return &scratch_; }
 
 private:
     friend class Field;
@@ -111,6 +108,8 @@ private:
     const Sources& sources_;
     Credentials credentials_;
     Diagnostics& diagnostics_;
+    /// On the heap, places would leave holes between the settings, which last, and each later reload would be
+    /// slower for them.
     std::pmr::monotonic_buffer_resource scratch_;
     std::pmr::deque<Field::Place> places_{&scratch_};
     std::deque<std::vector<Node>> continuations_;
