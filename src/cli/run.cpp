@@ -3,10 +3,13 @@
 #include "lispgped/cli/verbs.hpp"
 #include "lispgped/daemon/log.hpp"
 #include "lispgped/daemon/startup.hpp"
+#include "lispgped/host/allocator.hpp"
 
 namespace lispgped::cli {
 
 int run(const CommonOptions& common, const std::string& version) {
+    // Before the first reading, or packet buffers that are never touched would inherit its resident pages.
+    host::map_large_blocks_apart();
     int status = exit_usage;
     try {
         if (auto settings = daemon::read_first_settings(common.file))

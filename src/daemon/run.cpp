@@ -8,7 +8,6 @@
 #include "lispgped/daemon/daemon.hpp"
 #include "lispgped/daemon/event_loop.hpp"
 #include "lispgped/daemon/log.hpp"
-#include "lispgped/host/allocator.hpp"
 #include "lispgped/host/signals.hpp"
 
 namespace lispgped::daemon {
@@ -36,7 +35,6 @@ void obey(const host::Signals& signals, boost::asio::io_context& io, Daemon& dae
 int run(RunOptions options) {
     log::set_level(options.settings.daemon.log_level);
     raise_descriptor_limit();
-    host::map_large_blocks_apart();
     std::signal(SIGPIPE, SIG_IGN);
     boost::asio::io_context io(1);
     // One that comes during the start waits its turn.
