@@ -145,9 +145,10 @@ def root_queue(rig):
     return json.loads(rig.near.run("tc -s -j qdisc show dev u").stdout)[0]
 
 
-def taken_by_queue(rig):
+def taken_by_queue(rig, frame_size):
+    """In frames. By octets, since a segmented send that fits the burst is queued as one packet."""
     queue = root_queue(rig)
-    return queue["packets"] + queue["qlen"]
+    return (queue["bytes"] + queue["backlog"]) // frame_size
 
 
 @pytest.mark.parametrize("underlay, source_port", [(4, "flow"), (6, "fixed")])
@@ -161,9 +162,7 @@ def test_what_a_full_queue_refuses_is_not_counted_as_sent(lab, underlay, source_
     assert set(rig.daemon.dropped()) == {"underlay-busy"}
     # The queue may take a part of the segmented send that fills it, and not tell.
     slack = 10 + (64 if offload == "auto" else 0)
-    # By octets, since a segmented send that fits the burst is queued as one packet.
-    queue, frame_size = root_queue(rig), {4: 1450, 6: 1470}[underlay]
-    taken = (queue["bytes"] + queue["backlog"]) // frame_size
+    taken = taken_by_queue(rig, frame_size={4: 1450, 6: 1470}[underlay])
     assert rig.daemon.tunnel("blue")["tx-packets"] == pytest.approx(taken, abs=slack)
 
 
@@ -173,7 +172,7 @@ def test_a_queue_that_takes_a_part_of_each_super_packet_is_noticed(lab):
     for sent in range(40, 401, 40):
         rig.device("blue").send_offloaded(*super_packet(ip(4), tag(40_000), 1000))
         wait_until(lambda: accounted(rig.daemon) == sent, "it to be sent or counted")
-        taken = taken_by_queue(rig)
+        taken = taken_by_queue(rig, frame_size=1090)
         wait_until(lambda: root_queue(rig)["qlen"] < 4, "room in the queue")
     assert rig.daemon.tunnel("blue")["tx-packets"] <= taken + 40
 
