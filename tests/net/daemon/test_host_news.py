@@ -2,6 +2,7 @@
 import pytest
 
 from harness import scale, wait_until
+from harness.lost_news import losing_route_news
 
 FAR = scale.peer("far", "203.0.113.2", ["10.2.0.0/16"])
 
@@ -42,13 +43,7 @@ def test_a_route_that_changes_without_a_message_of_its_own(hub, changes):
 @pytest.mark.tsan
 def test_changes_whose_messages_were_lost(hub):
     a = hub.namespace
-
-    def messages_lost():
-        return any(line.split()[8] != "0" for line in a.run("cat /proc/net/netlink").stdout.splitlines()[1:])
-
-    noise = [f"route {verb} blackhole 172.30.0.0/16" for _ in range(2500) for verb in ("add", "del")]
-    with hub.paused():
-        wait_until(lambda: a.ip(*noise) or messages_lost(), "its netlink socket to overflow")
+    with losing_route_news(hub):
         a.ip("route del 10.2.0.0/16", "route del 203.0.113.0/24")
     wait_for_the_other_gateway(a)
     wait_until(lambda: a.route_device("10.2.0.1") == "blue", "our route")

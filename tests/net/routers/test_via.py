@@ -3,6 +3,7 @@ import select
 
 import pytest
 from harness import BINARY, PATIENCE, wait_until
+from harness.lost_news import losing_route_news
 from harness.manager import Manager
 from mesh import link_local, lookup, mesh_config, next_hop_findings, wait_for_peers
 
@@ -199,12 +200,9 @@ def test_without_a_peer_for_the_next_hop_the_destination_decides(mesh):
 
 
 def test_routes_whose_announcements_were_lost(mesh):
-    with mesh.daemon.paused():
+    with losing_route_news(mesh.daemon):
         mesh.near.ip(*[f"route add 100.{64 + n // 256}.{n % 256}.0/24 via 10.0.0.3" for n in range(30_000)],
                      f"route add {NET[4]} via 10.0.0.2")
-        # /proc/net/netlink counts each socket's drops in its ninth column.
-        sockets = mesh.near.run("cat /proc/self/net/netlink").stdout.splitlines()[1:]
-        assert any(line.split()[8] != "0" for line in sockets)
     mesh.goes_to(4, 2)
     assert mesh.daemon.tunnel("blue")["kernel-routes"] == 30_001
 
