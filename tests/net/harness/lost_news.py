@@ -3,30 +3,18 @@ import contextlib
 import os
 import socket
 import struct
-from pathlib import Path
 
-from .namespace import libc
 from .raw import SO_RCVBUFFORCE
+from .sabotage import borrowed_sockets
 
-SYS_PIDFD_GETFD = 438
 RTMGRP_IPV4_ROUTE = 0x40
 SO_MEMINFO = 55
 SK_MEMINFO_DROPS = 8
 
 
-def route_listeners(pid):
-    """Copies of the process's sockets that are told of changes to routes."""
-    process = os.pidfd_open(pid)
-    try:
-        for entry in Path(f"/proc/{pid}/fd").iterdir():
-            if not os.readlink(entry).startswith("socket:"):
-                continue
-            with socket.socket(fileno=libc.syscall(SYS_PIDFD_GETFD, process, int(entry.name), 0)) as copy:
-                is_rtnetlink = (copy.family, copy.proto) == (socket.AF_NETLINK, socket.NETLINK_ROUTE)
-                if is_rtnetlink and copy.getsockname()[1] & RTMGRP_IPV4_ROUTE:
-                    yield socket.socket(fileno=os.dup(copy.fileno()))
-    finally:
-        os.close(process)
+def hears_of_routes(opened):
+    is_rtnetlink = (opened.family, opened.proto) == (socket.AF_NETLINK, socket.NETLINK_ROUTE)
+    return is_rtnetlink and opened.getsockname()[1] & RTMGRP_IPV4_ROUTE
 
 
 def drops(listener):
@@ -42,7 +30,9 @@ def losing_route_news(daemon):
     """
     noise = [f"route {verb} blackhole 172.30.0.0/16" for _ in range(250) for verb in ("add", "del")]
     with daemon.paused(), contextlib.ExitStack() as undo:
-        listeners = [undo.enter_context(listener) for listener in route_listeners(daemon.pid)]
+        # Not socket.dup(), which would make the daemon's socket a blocking one.
+        listeners = [undo.enter_context(socket.socket(fileno=os.dup(own.fileno())))
+                     for own in borrowed_sockets(daemon) if hears_of_routes(own)]
         for listener in listeners:
             doubled = listener.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF)
             undo.callback(listener.setsockopt, socket.SOL_SOCKET, SO_RCVBUFFORCE, doubled // 2)

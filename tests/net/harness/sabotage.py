@@ -28,8 +28,8 @@ class Filter(ctypes.Structure):
         super().__init__(len(steps), b"".join(struct.pack("HBBI", *step) for step in steps))
 
 
-def refuse_segmented_sends(daemon, refuse=True):
-    """Linux refuses UDP_SEGMENT on a socket that sends zero checksums, so this makes the daemon's do that."""
+def borrowed_sockets(daemon):
+    """A copy of each of its sockets, which is closed when the next is asked for."""
     process = os.pidfd_open(daemon.pid)
     for entry in Path(f"/proc/{daemon.pid}/fd").iterdir():
         copy = libc.syscall(SYS_PIDFD_GETFD, process, int(entry.name), 0)
@@ -39,10 +39,16 @@ def refuse_segmented_sends(daemon, refuse=True):
             os.close(copy)
             continue
         with socket.socket(fileno=copy) as borrowed:
-            if borrowed.proto == socket.IPPROTO_UDP:
-                borrowed.setsockopt(socket.SOL_SOCKET, SO_NO_CHECK, int(refuse))
-                borrowed.setsockopt(socket.SOL_UDP, UDP_NO_CHECK6_TX, int(refuse))
+            yield borrowed
     os.close(process)
+
+
+def refuse_segmented_sends(daemon, refuse=True):
+    """Linux refuses UDP_SEGMENT on a socket that sends zero checksums, so this makes the daemon's do that."""
+    for borrowed in borrowed_sockets(daemon):
+        if borrowed.proto == socket.IPPROTO_UDP:
+            borrowed.setsockopt(socket.SOL_SOCKET, SO_NO_CHECK, int(refuse))
+            borrowed.setsockopt(socket.SOL_UDP, UDP_NO_CHECK6_TX, int(refuse))
 
 
 def refuse_gathered_writes():
