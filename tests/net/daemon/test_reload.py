@@ -1,5 +1,6 @@
 """Reload: all or nothing, complete in the kernel, and unfelt by what did not change."""
 import json
+import re
 import signal
 
 import pytest
@@ -81,7 +82,7 @@ def test_a_bad_file_changes_nothing(sites, text, complaint):
     assert complaint in done.stderr and "the old configuration keeps running" in done.stderr
     daemon.process.send_signal(signal.SIGHUP)
     wait_until(lambda: daemon.show()["daemon"]["failed-reloads"] == failures + 2, "SIGHUP to be refused")
-    assert complaint in daemon.log()
+    daemon.wait_for_log(re.escape(complaint))
     assert kernel_state(a) == before and a.ping("10.2.0.1")
 
 

@@ -1,4 +1,5 @@
 """The map server and resolver, used by routers that the test plays."""
+import re
 import struct
 from types import SimpleNamespace
 
@@ -113,7 +114,7 @@ def test_refusal_is_counted_and_changes_nothing(net, reason, build):
     assert_refused(net.server, net.etr, build(), reason)
     assert net.etr.pending() == []
     assert not [row for row in mappings(net.server, "site") if ".9.0/24" in row["eid"]]
-    assert f"({reason}," in net.server.log()
+    net.server.wait_for_log(re.escape(f"({reason},"))
 
 
 def test_replay_is_refused_from_any_address_and_after_a_reload(net):

@@ -74,7 +74,8 @@ def test_cut_rloc_is_left_within_a_second_and_used_again(net):
     mend(net.b)
     wait_until(lambda: states(net.near) == ["up", "up"], "recovery")
     assert carries_data(net.a, net.b, "u")
-    assert "RLOC 192.0.2.2 is down" in net.near.log() and "RLOC 192.0.2.2 is up" in net.near.log()
+    net.near.wait_for_log(r"RLOC 192\.0\.2\.2 is down")
+    net.near.wait_for_log(r"RLOC 192\.0\.2\.2 is up")
 
 
 def test_last_rloc_is_never_given_up_and_verdicts_end_with_probing(net):

@@ -67,7 +67,8 @@ def test_the_size_follows_the_path_down_and_up(lab):
         a.ping("10.2.0.1", "-s 1000")
         wait_for_size(near, size)
         wait_until(lambda: a.link("blue")["mtu"] == size - 36, "the device to follow")
-    assert "no longer loses large packets" in near.log() and not findings(near, "black-hole")
+    near.wait_for_log("no longer loses large packets")
+    assert not findings(near, "black-hole")
 
 
 @pytest.mark.parametrize("lost", ["udp length > 100", "numgen random mod 10 < 4", "numgen inc mod 2 0"],

@@ -66,7 +66,8 @@ def test_both_ends_leave_an_uplink_that_is_dead_beyond_its_carrier(lab, version,
     text = net.near.cli("show", "peers").stdout
     assert re.search(rf"  from {net.local[0]} +down: probe\n +\* from {net.local[1]} +up, measured", text)
     [finding] = findings(net.near, "path-down")
-    assert net.local[0] in finding.problem and f"from {net.local[0]} is down" in net.near.log()
+    assert net.local[0] in finding.problem
+    net.near.wait_for_log(re.escape(f"from {net.local[0]} is down"))
     mend(net.router)
     wait_until(lambda: chosen(net.near) == net.local[0], "the first uplink")
     assert not findings(net.near, "path-down")
